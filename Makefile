@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench bench-all wheel-check browser clean
+.PHONY: demo test trials lint bench bench-all wheel-check browser clean
 
 demo: $(INSTALLED)
 	$(BIN)/robsyn demo interval_reactor --out out
 
 test: $(INSTALLED)-dev browser
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+trials: $(INSTALLED)-dev
+	ROBSYN_TRIALS=1 $(BIN)/pytest -q -m trial -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
