@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import control
 import numpy as np
 
 from robsyn.design.optimal import plots
+from robsyn.design.optimal.lower_bound import BoundSearch, Kind, LowerBound, gap_note
 from robsyn.design.optimal.problem import Channel, Problem
-from robsyn.design.optimal.search import Solution
+from robsyn.design.optimal.search import Solution, best_bound
 from robsyn.design.result import Design
 from robsyn.lmi.regions import Region
 from robsyn.models.realisation import Realisation
@@ -33,6 +34,13 @@ class NormDesign(Design):
         What the design guarantees: the level that the synthesis reached, or the measured norm rounded up where
         refinement raised it past that level. Never below the norm nor above a limit that was given. Infinite when
         the problem has no channel for that norm.
+    lower_bound : float
+        No controller of any order that meets the limits has a lower cost. The cost is the norm that was minimised, or
+        the root of the weighted sum. A bound that is costly is found on first use, within the design's `time_limit`,
+        and only then joins `parameters`, `notes` and the printed form.
+    lower_bound_kind : {"proved", "riccati", "dual", "none"}
+        How that is known: in exact arithmetic; as the optimum of a regular H2 problem, in floating point; from the
+        dual of a mixed problem, by quadrature; or not at all, when the bound is 0.
     closed_loop : StateSpace
         From the disturbances to all performance outputs.
     poles : array
@@ -52,10 +60,37 @@ class NormDesign(Design):
     region: Region
     hinf_channels: tuple[Channel, ...]
     h2_channels: tuple[Channel, ...]
+    _bound_search: BoundSearch | None = None
+
+    def __post_init__(self) -> None:
+        if self._bound_search and self._bound_search.is_finished:
+            _ = self._lower_bound
+
+    @property
+    def lower_bound(self) -> float:
+        return self._lower_bound.value
+
+    @property
+    def lower_bound_kind(self) -> Kind:
+        return self._lower_bound.kind
+
+    @cached_property
+    def _lower_bound(self) -> LowerBound:
+        """Find the bound, and record it in the parameters and the notes."""
+        if not (search := self._bound_search):
+            return LowerBound()
+        bound = best_bound(search)
+        if bound.value:
+            self.parameters.update(lower_bound=bound.value, lower_bound_kind=bound.kind)
+        note = gap_note(search.problem, search.found.cost(search.problem), bound)
+        object.__setattr__(self, "notes", tuple(dict.fromkeys(self.notes + note)))
+        return bound
 
     def __repr__(self) -> str:
         norms = ("H-infinity", self.hinf_norm, self.hinf_bound), ("H2", self.h2_norm, self.h2_bound)
         facts = [f"{name} norm {norm:.5g} (bound {bound:.5g})" for name, norm, bound in norms if bound < math.inf]
+        if "lower_bound" in self.parameters:
+            facts.append("lower bound {lower_bound:.5g} ({lower_bound_kind})".format_map(self.parameters))
         facts += [f"poles in {self.region}"] if self.region.settings else []
         facts.append(f"order {self.controller.nstates}, by {self.parameters['route']}")
         return "\n  ".join([f"Design({self.method}: {', '.join(facts)})", *self.notes])
@@ -97,6 +132,7 @@ def design_fields(problem: Problem, solution: Solution, notes: tuple[str, ...], 
         "region": problem.region,
         "hinf_channels": problem.hinf,
         "h2_channels": problem.h2,
+        "_bound_search": BoundSearch(problem, found, solution.bounds, solution.time_limit),
     }
 
 

@@ -18,6 +18,7 @@ from robsyn.analysis.norms import h2_norm, hinf_norm
 from robsyn.design.optimal import obstacles
 from robsyn.design.optimal.candidates import Candidate, best_of, measure
 from robsyn.design.optimal.feedthrough import check_feedthrough
+from robsyn.design.optimal.lower_bound import BoundSearch, LowerBound, norm_bounds, norms_in_cost
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.refinement import refine
 from robsyn.design.optimal.refusals import below_optimum, nothing_found
@@ -38,6 +39,8 @@ _MOST_LMI_STATES = 80
 # Of controllers whose costs are this close, the slowest is returned.
 _SLACK = 0.005
 _RESTARTS = 4
+# Up to this many states a lower bound costs about as much as the design, and is found with it.
+_BOUNDED_AT_ONCE = 12
 # Seconds past the limit for the norm that was not asked for; it is nan if they do not suffice.
 _OVERTIME = 0.7
 
@@ -53,11 +56,16 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The chosen controller. `other_norm` holds the whole loop's norm of a kind that has no channel, by name."""
+    """The chosen controller. `other_norm` holds the whole loop's norm of a kind that has no channel, by name.
+
+    `bounds` holds the lower bounds that were sought on each norm alone, and `time_limit` is the time for a later one.
+    """
 
     candidate: Candidate
     other_norm: dict[str, float]
     notes: tuple[str, ...]
+    bounds: dict[str, LowerBound]
+    time_limit: float
 
 
 def search(problem: Problem, options: Options, deadline: Deadline) -> Solution:
@@ -66,11 +74,25 @@ def search(problem: Problem, options: Options, deadline: Deadline) -> Solution:
         return _Search(problem, options, deadline).run()
 
 
+def best_bound(bounds: BoundSearch) -> LowerBound:
+    """The highest lower bound found in the time."""
+    found, deadline = [bounds.known], Deadline(bounds.time_limit)
+    if not bounds.is_finished:
+        # In a child process, since no step of it can be interrupted.
+        with (
+            contextlib.suppress(WorkerDied),
+            contextlib.closing(isolated(partial(_guarded, bounds.run), deadline)) as more,
+        ):
+            found.extend(more)
+    return max(found)
+
+
 class _Search:
     def __init__(self, problem: Problem, options: Options, deadline: Deadline) -> None:
         self._problem, self._options, self._deadline = problem, options, deadline
         self._found: list[Candidate] = []
         self._optima: dict[str, Candidate] = {}
+        self._bounds: dict[str, LowerBound] = {}
         self._cut_short, self._crash = False, ""
 
     def run(self) -> Solution:
@@ -92,12 +114,21 @@ class _Search:
         if best is None:
             self._stage(partial(obstacles.check_modes, problem, obstacles.LIKELY), 1)
             raise nothing_found(problem, self._found, self._optima, self._cut_short and self._deadline, self._crash)
-        notes = tuple(self._notes(best))
+        notes, time_limit = tuple(self._notes(best)), self._deadline.time_limit
+        if problem.plant.order <= _BOUNDED_AT_ONCE and not (problem.hinf and problem.h2):
+            self._bound(norms_in_cost(problem)[0], best.cost(problem))
         self._deadline = Deadline(self._deadline.remaining + _OVERTIME)
         other = {"hinf_norm": math.nan} if not problem.hinf else {"h2_norm": math.nan} if not problem.h2 else {}
         if other:
             other.update(self._stage(partial(_other_norm, problem, best), 1))
-        return Solution(best, other, notes)
+        return Solution(best, other, notes, self._bounds, time_limit)
+
+    def _bound(self, norm: str, reached: float) -> LowerBound:
+        """The lower bound on one norm alone, which is sought once."""
+        if norm not in self._bounds:
+            found = self._stage(partial(norm_bounds, self._problem, norm, reached), 0.5)
+            self._bounds[norm] = max(found, default=LowerBound())
+        return self._bounds[norm]
 
     def _riccati(self) -> bool:
         """Minimise each norm alone. True when one of those controllers already solves the whole problem."""

@@ -1,0 +1,104 @@
+"""Costs that no controller can beat."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from robsyn.design.optimal.candidates import Candidate
+from robsyn.design.optimal.problem import Problem
+from robsyn.design.optimal.riccati import is_regular, lqg_controller
+from robsyn.design.optimal.scaling import scale
+from robsyn.support.deadline import Deadline
+
+Kind = Literal["none", "dual", "riccati", "proved"]
+_WEAKEST_FIRST = ("none", "dual", "riccati", "proved")
+# A cost further above its bound than this share gets a note.
+_NOTED_GAP = 0.02
+# The Riccati optimum is a floating-point figure, so it is rounded down by more than any tool's tolerance.
+_ROUND_DOWN = 1 - 1e-4
+
+
+class LowerBound(NamedTuple):
+    """No controller that meets the limits has a cost below `value`. `kind` says how that is known."""
+
+    value: float = 0.0
+    kind: Kind = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class BoundSearch:
+    """The search for a design's lower bound. `alone` has the bounds known so far on "hinf" and "h2" by themselves."""
+
+    problem: Problem
+    found: Candidate
+    alone: Mapping[str, LowerBound]
+    time_limit: float
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the bound takes no more work."""
+        return not _is_mixed(self.problem) and all(norm in self.alone for norm in norms_in_cost(self.problem))
+
+    @property
+    def known(self) -> LowerBound:
+        return _on_cost(self.problem, self.alone)
+
+    def run(self, deadline: Deadline) -> Iterator[LowerBound]:
+        """Valid bounds on the cost, of which the largest counts."""
+        problem, alone = self.problem, dict(self.alone)
+        # A bound on the whole of a mixed problem, from its dual, is yielded here.
+        for norm in norms_in_cost(problem):
+            if norm not in alone:
+                for bound in norm_bounds(problem, norm, getattr(self.found, norm), deadline):
+                    alone[norm] = bound
+                    yield _on_cost(problem, alone)
+
+
+def norms_in_cost(problem: Problem) -> list[str]:
+    weights = zip(("hinf", "h2"), problem.weights, strict=True)
+    return [norm for norm, weight in weights if weight and getattr(problem, norm)]
+
+
+def norm_bounds(problem: Problem, norm: str, reached: float, deadline: Deadline) -> Iterator[LowerBound]:
+    """Ever higher bounds on one norm with no constraint, given a value that some controller has reached."""
+    if norm == "h2" and not problem.is_hull:
+        yield from _h2_optimum(problem, reached)
+
+
+def gap_note(problem: Problem, cost: float, bound: LowerBound) -> tuple[str, ...]:
+    """A note on a cost that is well above its bound, with what the bound leaves out."""
+    if not bound.value or cost <= (1 + _NOTED_GAP) * bound.value:
+        return ()
+    causes = {
+        "ignores the pole region": problem.region.settings,
+        "lets each vertex have its own controller": problem.is_hull,
+        "takes each channel alone": len(problem.hinf + problem.h2) > 1 and bound.kind != "dual",
+    }
+    loose = " and ".join(cause for cause, applies in causes.items() if applies)
+    meaning = f"The bound {loose}, so it may be out of reach." if loose else "A better controller may exist."
+    gap = 100 * (cost / bound.value - 1)
+    return (f"The cost {cost:.4g} is {gap:,.1f} % above the lower bound {bound.value:.4g}. {meaning}",)
+
+
+def _is_mixed(problem: Problem) -> bool:
+    return bool(problem.hinf and problem.h2)
+
+
+def _on_cost(problem: Problem, alone: Mapping[str, LowerBound]) -> LowerBound:
+    """The cost rises with each norm, so bounds on the norms give one on the cost, as sure as the weaker of them."""
+    hinf, h2 = (alone.get(norm, LowerBound()) for norm in ("hinf", "h2"))
+    kinds = [alone[norm].kind for norm in norms_in_cost(problem) if norm in alone and alone[norm].value]
+    return LowerBound(problem.cost(hinf.value, h2.value), min(kinds, key=_WEAKEST_FIRST.index, default="none"))
+
+
+def _h2_optimum(problem: Problem, reached: float) -> Iterator[LowerBound]:
+    """The optimum of each regular channel, by the LQG controller. Their squares add."""
+    variance = 0.0
+    for channel in problem.h2:
+        scaled = scale(replace(problem, h2=(channel,)).plain("h2"))
+        controller = is_regular(scaled.problem.plant) and lqg_controller(scaled.problem.plant, problem.static)
+        if controller and (best := scaled.candidate(controller, "riccati")) and best.settled:
+            variance += best.h2**2
+    # An optimum above a norm that was reached shows that the equations were solved badly.
+    if 0 < (least := _ROUND_DOWN * variance**0.5) <= reached:
+        yield LowerBound(least, "riccati")
