@@ -4,6 +4,7 @@ import asyncio
 import logging
 import multiprocessing
 import signal
+import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -13,8 +14,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from robsyn.errors import InputError
+from robsyn.support.isolation import exit_after
 
 _CONNECT_SECONDS = 4
+# Python refuses a larger pool on Windows, which can wait for only so many handles at once.
+_MOST_WINDOWS_WORKERS = 61
 
 
 @contextmanager
@@ -31,6 +35,7 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
 
 @contextmanager
 def _processes(jobs: int) -> Iterator[ProcessPoolExecutor]:
+    jobs = min(jobs, _MOST_WINDOWS_WORKERS) if sys.platform == "win32" else jobs
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
         yield pool
@@ -54,6 +59,9 @@ def _stop(pool: ProcessPoolExecutor) -> None:
 def _start_worker() -> None:
     """Ctrl-C is the main process's to handle, and the workers already fill the cores."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if parent := multiprocessing.parent_process():
+        # A parent that is killed cannot stop its pool.
+        exit_after(parent.join)
     import scipy.linalg  # noqa: F401  Thread limits reach only the libraries that are loaded.
 
     threadpool_limits(1)

@@ -3,11 +3,8 @@
 import csv
 import json
 import re
-import signal
-import tempfile
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -16,6 +13,7 @@ import numpy as np
 from robsyn.errors import InputError
 from robsyn.study.stored import summary_to_json
 from robsyn.study.summary import Summary
+from robsyn.support.drafts import check_writable, replacing
 from robsyn.support.progress import track
 
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
@@ -53,8 +51,7 @@ def check_directory(directory: Path) -> None:
         for name in ("report.html", "results.json", "scores.csv"):
             if (directory / name).is_dir():
                 raise InputError(f"Cannot write results into {directory}: {name} is a directory there.")
-        with tempfile.TemporaryFile(dir=next(p for p in (directory, *directory.absolute().parents) if p.exists())):
-            pass
+        check_writable(next(folder for folder in (directory, *directory.absolute().parents) if folder.exists()))
     except OSError as error:
         raise InputError(f"Cannot write results into {directory}: {error.strerror}.") from None
 
@@ -68,36 +65,15 @@ def save_all(directory: Path, summary: Summary, report: str) -> Path:
             texts[file] = verification.certificate.to_json()
     texts |= {"report.html": report, "results.json": summary_to_json(summary, certificates)}
     try:
-        directory.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=directory) as folder:
-            drafts = {file: Path(folder, str(number)) for number, file in enumerate(["scores.csv", *texts])}
+        (directory / "certificates").mkdir(parents=True, exist_ok=True)
+        with replacing(directory, ["scores.csv", *texts], _earlier_certificates(directory)) as drafts:
             for file, text in texts.items():
                 drafts[file].write_bytes(text.encode())
             with drafts["scores.csv"].open("w", encoding="utf-8", newline="") as table:
                 _write_scores(summary, table)
-            _move_in(directory, drafts)
     except OSError as error:
         raise InputError(f"Cannot write results into {directory}: {error.strerror}.") from None
     return directory / "report.html"
-
-
-def _move_in(directory: Path, drafts: dict[str, Path]) -> None:
-    """Replace the earlier run's files. If one cannot be replaced, as when a spreadsheet locks it, put all back."""
-    (directory / "certificates").mkdir(exist_ok=True)
-    folder = next(iter(drafts.values())).parent
-    earlier = [
-        directory / file for file in {*drafts, *_earlier_certificates(directory)} if (directory / file).is_file()
-    ]
-    moves = [(file, folder / f"earlier-{number}") for number, file in enumerate(earlier)]
-    moves += [(draft, directory / file) for file, draft in drafts.items()]
-    with _uninterrupted():
-        for done, (source, target) in enumerate(moves):
-            try:
-                source.replace(target)
-            except OSError:
-                for moved_from, moved_to in reversed(moves[:done]):
-                    moved_to.replace(moved_from)
-                raise
 
 
 def _earlier_certificates(directory: Path) -> list[str]:
@@ -106,19 +82,6 @@ def _earlier_certificates(directory: Path) -> list[str]:
         outcomes = json.loads((directory / "results.json").read_bytes())["controllers"].values()
         return [file for o in outcomes if re.fullmatch(r"certificates/[\w.-]+\.json", file := o["certificate"] or "")]
     return []
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ignores Ctrl-C for the moment that the files take to move."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 def _write_scores(summary: Summary, file: TextIO) -> None:

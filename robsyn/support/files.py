@@ -5,6 +5,7 @@ import uuid
 from pathlib import Path
 
 from robsyn.errors import InputError
+from robsyn.support.signals import signals_held
 
 PathLike = str | os.PathLike[str]
 
@@ -31,11 +32,12 @@ def write_text(path: PathLike, text: str) -> Path:
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(text.encode())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with signals_held():
+            try:
+                draft.write_bytes(text.encode())
+                draft.replace(target)
+            finally:
+                draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}.") from None
     return target

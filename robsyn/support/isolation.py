@@ -41,9 +41,25 @@ class _Child(NamedTuple):
     kill: Callable[[], None]
 
 
+class _Watcher(threading.Thread):
+    """A thread that only waits, and so holds no lock that a forked child could need."""
+
+
+def exit_after(wait: Callable[[], object]) -> None:
+    """End this process as soon as `wait` returns or fails. It runs in a thread, and must do nothing but block."""
+
+    def watch() -> None:
+        try:
+            wait()
+        finally:
+            os._exit(1)
+
+    _Watcher(target=watch, daemon=True).start()
+
+
 def can_fork() -> bool:
     """Whether a fork is safe: on Linux, when no other thread can be holding a lock. It saves the child's imports."""
-    return sys.platform == "linux" and threading.active_count() == 1
+    return sys.platform == "linux" and sum(not isinstance(each, _Watcher) for each in threading.enumerate()) == 1
 
 
 def isolated(search: Callable[[Deadline], Iterable[Item]], deadline: Deadline) -> Generator[Item, None, None]:
@@ -137,7 +153,7 @@ def serve_standard_streams() -> None:
     started, sink = Deadline(1e9), os.dup(1)
     os.dup2(2, 1)
     search, seconds = pickle.load(sys.stdin.buffer)
-    _serve(search, Deadline(max(seconds - (1e9 - started.remaining), 1e-9)), 0, sink)
+    _serve(search, Deadline(max(seconds - (1e9 - started.remaining), 1e-9)), os.dup(0), sink)
     os._exit(0)
 
 
@@ -163,9 +179,11 @@ def _serve(search: Search, deadline: Deadline, lifeline: int, sink: int) -> None
 def _detach(deadline: Deadline, lifeline: int) -> None:
     """Silence the child, leave Ctrl-C to the parent, and see that the child cannot outlive it."""
     warnings.simplefilter("ignore")
-    quiet = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(quiet, 1)
-    os.dup2(quiet, 2)
+    quiet = os.open(os.devnull, os.O_RDWR)
+    # Descriptor 0 too must not be the lifeline. A Fortran runtime inspects it as it loads, and on Windows that waits
+    # for any read of the same pipe, so importing a solver would hang (numpy issue 24290).
+    for standard in (0, 1, 2):
+        os.dup2(quiet, standard)
     sys.stdout = sys.stderr = os.fdopen(quiet, "w")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -173,9 +191,4 @@ def _detach(deadline: Deadline, lifeline: int) -> None:
         # The watcher below needs the interpreter's lock, which a solver may hold; the alarm does not.
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(math.ceil(deadline.remaining) + 2)
-
-    def watch() -> None:
-        os.read(lifeline, 1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    exit_after(lambda: os.read(lifeline, 1))

@@ -4,6 +4,8 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import process
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -12,6 +14,7 @@ from typer.testing import CliRunner
 import robsyn as rs
 from robsyn import cli
 from robsyn.cli.workers import workers
+from robsyn.support.isolation import can_fork
 from tests.studies import STUDY, robsyn, with_many_vertices, with_plant
 
 
@@ -69,8 +72,10 @@ def test_a_missing_dask_gives_the_command_that_installs_it(monkeypatch):
         pass
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_leaves_earlier_results_and_no_process(tmp_path, jobs):
+@pytest.mark.parametrize(
+    ("jobs", "ending", "status"), [(1, "SIGINT", 130), (2, "SIGINT", 130), (2, "SIGTERM", -15), (2, "SIGKILL", -9)]
+)
+def test_a_signal_leaves_earlier_results_and_no_process(tmp_path, jobs, ending, status):
     (tmp_path / "study.toml").write_text(with_many_vertices(20))
     (tmp_path / "results.json").write_text("earlier")
     command = [sys.executable, "-m", "robsyn", "run", "study.toml", "--out", ".", "--jobs", str(jobs)]
@@ -78,12 +83,29 @@ def test_ctrl_c_leaves_earlier_results_and_no_process(tmp_path, jobs):
     while run.poll() is None and sum(each.cpu_times().user for each in [run, *run.children()]) < 1 + 3.5 * jobs:
         time.sleep(0.2)
     children = run.children(recursive=True)
-    run.send_signal(signal.SIGINT)
+    assert len(children) >= jobs or jobs == 1
+    run.send_signal(getattr(signal, ending))
     assert "Traceback" not in run.communicate(timeout=20)[1]
-    assert run.returncode == 130
+    assert run.returncode == status
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, timeout=10)[1])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["results.json", "study.toml"]
     assert (tmp_path / "results.json").read_text() == "earlier"
+
+
+def test_a_worker_can_still_fork_its_solver():
+    with workers(2, None) as pool:
+        assert pool.submit(can_fork).result() == (sys.platform == "linux")
+
+
+def test_more_jobs_than_windows_allows(monkeypatch):
+    sizes = []
+    monkeypatch.setattr("robsyn.cli.workers.ProcessPoolExecutor", lambda size, *_, **__: sizes.append(size))
+    monkeypatch.setattr("robsyn.cli.workers._stop", lambda pool: None)
+    for platform in ("win32", "linux"):
+        monkeypatch.setattr("robsyn.cli.workers.sys", SimpleNamespace(platform=platform))
+        with workers(256, None):
+            pass
+    assert sizes == [process._MAX_WINDOWS_WORKERS, 256]
 
 
 def heed_ctrl_c():

@@ -30,6 +30,12 @@ def stuck(deadline):
     sum(range(10**14))
 
 
+def standard_input(deadline):
+    import scs  # Where the hang on Windows was.
+
+    yield os.path.samestat(os.fstat(0), os.stat(os.devnull))
+
+
 def refuse(deadline):
     yield 1
     raise DesignError("no luck")
@@ -51,6 +57,10 @@ def searches(request, monkeypatch, tmp_path):
 
 def test_results_arrive_in_order(searches):
     assert list(isolated(partial(searches.count, 3), Deadline(30))) == [0, 1, 2]
+
+
+def test_no_thread_waits_on_the_standard_input_of_the_child(searches):
+    assert list(isolated(searches.standard_input, Deadline(60))) == [True]
 
 
 def test_a_search_that_holds_the_interpreter_is_killed_and_reaped(searches):
