@@ -120,7 +120,7 @@ def _draw(members: Sequence[Transfer], fixed: str, value: float, connected: bool
     units = Units.of(members[0])
     scaled = [units.normalised(member) for member in dict.fromkeys(members)]
     plane = (FixedKd if fixed == "kd" else FixedKp)(scaled, value / units.size(fixed))
-    drawn = outline(stable_strips(plane, connected, deadline), plane.horizon)
+    drawn = outline(stable_strips(plane, connected, deadline), plane)
     return drawn.scaled(units.size("kp" if fixed == "kd" else "kd"), units.size("ki"))
 
 

@@ -29,13 +29,17 @@ _BOTH_SIDES = np.concatenate([-_APPROACH, _APPROACH])
 
 @dataclass(frozen=True)
 class Branch:
-    """A table of frequencies along which kp rises. `direction` is 1 if they rise too, and -1 if they fall."""
+    """A table of frequencies along which kp rises. `direction` is 1 if they rise too, and -1 if they fall.
+
+    `asymptotes` are those of `low` and `high` at which H or ω is infinite, so that ki can be too.
+    """
 
     omega: Array
     kp: Array
     direction: int
     low: float
     high: float
+    asymptotes: tuple[float, ...]
 
 
 class Locus:
@@ -98,11 +102,15 @@ class Locus:
         direction = 1 if kp[-1] > kp[0] else -1
         first, last = self._limit(start, kp[0], -direction), self._limit(stop, kp[-1], direction)
         low, high = (first, last)[::direction]
-        return Branch(omega[::direction], np.maximum.accumulate(kp[::direction]), direction, low, high)
+        asymptotes = tuple(limit for end, limit in ((start, first), (stop, last)) if self._is_singular(end))
+        return Branch(omega[::direction], np.maximum.accumulate(kp[::direction]), direction, low, high, asymptotes)
+
+    def _is_singular(self, omega: float) -> bool:
+        return omega == math.inf or omega in self.axis_zeros
 
     def _limit(self, omega: float, nearest: float, heading: int) -> float:
         """kp at the end of a branch, which a table cannot reach at infinity or at a zero of the plant."""
-        if omega != math.inf and omega not in self.axis_zeros:
+        if not self._is_singular(omega):
             return float(nearest)
         if self.delay:
             return heading * math.inf

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robsyn.analysis.stabilising.gaps import CLOSEST
+from robsyn.analysis.stabilising.planes import Plane
 from robsyn.analysis.stabilising.strips import Strip
 from robsyn.support.arrays import Array
 
@@ -56,10 +57,10 @@ class Outline:
         return np.vstack(found)
 
 
-def outline(strips: Sequence[Strip], horizon: float) -> Outline:
+def outline(strips: Sequence[Strip], plane: Plane) -> Outline:
     if not strips:
         return Outline()
-    extents = np.array([_extent(strip, horizon) for strip in strips])
+    extents = np.array([_extent(strip, plane) for strip in strips])
     bounds = np.column_stack([extents[:, :, 0].min(axis=0), extents[:, :, 1].max(axis=0)])
     bounded = np.isfinite(bounds).all()
     area = sum(np.trapezoid(strip.high - strip.low, strip.x) for strip in strips) if bounded else np.inf
@@ -67,13 +68,16 @@ def outline(strips: Sequence[Strip], horizon: float) -> Outline:
     return Outline(_polygons(strips, window), tuple(map(tuple, bounds)), float(area))
 
 
-def _extent(strip: Strip, horizon: float) -> Array:
-    """The ranges of x and ki. An edge that keeps growing towards an end of its strip has no limit."""
+def _extent(strip: Strip, plane: Plane) -> Array:
+    """The ranges of x and ki. An edge that keeps growing towards the horizon or an asymptote has no limit."""
     extent = np.array([strip.x[[0, -1]], [strip.low.min(), strip.high.max()]])
     for end, inwards in ((0, 1), (-1, -1)):
-        earlier = strip.x[end] + inwards * 1e3 * CLOSEST * strip.reach[end]
-        if abs(strip.x[end]) >= horizon:
+        if abs(strip.x[end]) >= plane.horizon:
             extent[0, end], earlier = -inwards * np.inf, strip.x[end] / 1e3
+        elif np.isclose(strip.x[end], plane.asymptotes, rtol=CLOSEST, atol=0).any():
+            earlier = strip.x[end] + inwards * 1e3 * CLOSEST * strip.reach[end]
+        else:
+            continue
         for side, edge in ((-1, strip.low), (1, strip.high)):
             if np.isfinite(edge).all() and side * edge[end] > max(3 * abs(np.interp(earlier, strip.x, edge)), 1):
                 extent[1, (side + 1) // 2] = side * np.inf

@@ -23,9 +23,13 @@ class Crossings(NamedTuple):
 
 
 class Plane(ABC):
-    """The boundary curves of several plants. Between two of a plant's `events`, its curves stay the same in number."""
+    """The boundary curves of several plants. Between two of a plant's `events`, its curves stay the same in number.
+
+    Only at the `asymptotes` can a curve run off to an infinite ki while x stays finite.
+    """
 
     events: list[Array]
+    asymptotes: Array
     landmarks: Array
     horizon: float
     owner: Indices
@@ -104,6 +108,7 @@ class FixedKd(Plane):
     def __init__(self, plants: Sequence[Transfer], kd: float) -> None:
         super().__init__(plants)
         self.kd = kd
+        self.asymptotes = np.array([kp for branch in self.branches for kp in branch.asymptotes])
         self.events = [
             np.array([self._static[index], *ends, *self._gains_at_infinity(index, 0)])
             for index, ends in enumerate(self._ends)
@@ -133,7 +138,7 @@ class FixedKp(Plane):
 
     def __init__(self, plants: Sequence[Transfer], kp: float) -> None:
         super().__init__(plants)
-        self.kp = kp
+        self.kp, self.asymptotes = kp, np.empty(0)
         omega, offset, change = (row[0] for row in self._singular(np.array([kp]), np.array([kp]), None))
         kept = change != 0
         self._slope, self._offset, self._change = omega[kept] ** 2, offset[kept], change[kept]
