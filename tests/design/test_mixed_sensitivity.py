@@ -86,7 +86,7 @@ def test_gs_is_bounded_apart_and_keeps_an_integrating_plant_from_being_cancelled
     design = rs.mixed_sensitivity(plant, hinf=weights | {"GS": 0.5 / s})
     responses = channels(plant, design.controller)
     assert design.hinf_norm == pytest.approx(max(peak(responses, weights), peak(responses, {"GS": 0.5 / s})), rel=1e-3)
-    assert design.poles.real.max() < -0.1 and not design.notes
+    assert design.poles.real.max() < -0.1 and "cancels" not in repr(design)
 
 
 def test_only_the_listed_errors_are_integrated():

@@ -61,7 +61,7 @@ def check_feedthrough(problem: Problem) -> None:
     floor = max(np.linalg.norm(matrix[channel], 2) for matrix in direct for channel in problem.hinf)
     if floor > problem.gamma * (1 + ROUNDING):
         raise DesignError(
-            f"gamma = {problem.gamma:.5g} is below the optimum: a finite H2 norm fixes the controller's feed-through, "
+            f"gamma = {problem.gamma:.5g} cannot be met: a finite H2 norm fixes the controller's feed-through, "
             f"and the H-infinity channel then has a gain of {floor:.4g} at high frequency. Raise gamma above that, or "
             "filter the H2 outputs with a strictly proper weight."
         )

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from decimal import ROUND_FLOOR, Context
 from typing import Literal, NamedTuple
 
+from robsyn.design.optimal import proved
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.riccati import is_regular, lqg_controller
@@ -14,6 +16,8 @@ Kind = Literal["none", "dual", "riccati", "proved"]
 _WEAKEST_FIRST = ("none", "dual", "riccati", "proved")
 # A cost further above its bound than this share gets a note.
 _NOTED_GAP = 0.02
+# Past this many states a proof of the H2 optimum takes seconds, and the floating-point figure serves.
+_EXACT_H2_STATES = 16
 # The Riccati optimum is a floating-point figure, so it is rounded down by more than any tool's tolerance.
 _ROUND_DOWN = 1 - 1e-4
 
@@ -23,6 +27,10 @@ class LowerBound(NamedTuple):
 
     value: float = 0.0
     kind: Kind = "none"
+
+    def __str__(self) -> str:
+        """The value rounded down, so that it is still a bound."""
+        return f"{float(Context(prec=5, rounding=ROUND_FLOOR).create_decimal(repr(float(self.value)))):.5g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,7 @@ class BoundSearch:
         # A bound on the whole of a mixed problem, from its dual, is yielded here.
         for norm in norms_in_cost(problem):
             if norm not in alone:
-                for bound in norm_bounds(problem, norm, getattr(self.found, norm), deadline):
+                for bound in norm_bounds(problem, norm, self.found, deadline):
                     alone[norm] = bound
                     yield _on_cost(problem, alone)
 
@@ -59,10 +67,16 @@ def norms_in_cost(problem: Problem) -> list[str]:
     return [norm for norm, weight in weights if weight and getattr(problem, norm)]
 
 
-def norm_bounds(problem: Problem, norm: str, reached: float, deadline: Deadline) -> Iterator[LowerBound]:
-    """Ever higher bounds on one norm with no constraint, given a value that some controller has reached."""
-    if norm == "h2" and not problem.is_hull:
-        yield from _h2_optimum(problem, reached)
+def norm_bounds(problem: Problem, norm: str, found: Candidate, deadline: Deadline) -> Iterator[LowerBound]:
+    """Ever higher bounds on one norm with no constraint. Some good controller shows where to look."""
+    if norm == "hinf":
+        yield from (LowerBound(level, "proved") for level in proved.hinf_bounds(problem, found, deadline))
+        return
+    exact = proved.h2_bound(problem, found, deadline) if problem.plant.order <= _EXACT_H2_STATES else 0.0
+    if exact:
+        yield LowerBound(exact, "proved")
+    elif not problem.is_hull:
+        yield from _h2_optimum(problem, found.h2)
 
 
 def gap_note(problem: Problem, cost: float, bound: LowerBound) -> tuple[str, ...]:
@@ -75,9 +89,13 @@ def gap_note(problem: Problem, cost: float, bound: LowerBound) -> tuple[str, ...
         "takes each channel alone": len(problem.hinf + problem.h2) > 1 and bound.kind != "dual",
     }
     loose = " and ".join(cause for cause, applies in causes.items() if applies)
-    meaning = f"The bound {loose}, so it may be out of reach." if loose else "A better controller may exist."
+    meaning = (
+        f"The bound {loose}, so it may be out of reach."
+        if loose
+        else "A better controller may exist, or the bound may be loose."
+    )
     gap = 100 * (cost / bound.value - 1)
-    return (f"The cost {cost:.4g} is {gap:,.1f} % above the lower bound {bound.value:.4g}. {meaning}",)
+    return (f"The cost {cost:.5g} is {gap:,.1f} % above the lower bound {bound}. {meaning}",)
 
 
 def _is_mixed(problem: Problem) -> bool:

@@ -89,8 +89,8 @@ class NormDesign(Design):
     def __repr__(self) -> str:
         norms = ("H-infinity", self.hinf_norm, self.hinf_bound), ("H2", self.h2_norm, self.h2_bound)
         facts = [f"{name} norm {norm:.5g} (bound {bound:.5g})" for name, norm, bound in norms if bound < math.inf]
-        if "lower_bound" in self.parameters:
-            facts.append("lower bound {lower_bound:.5g} ({lower_bound_kind})".format_map(self.parameters))
+        if "_lower_bound" in vars(self) and self.lower_bound:
+            facts.append(f"lower bound {self._lower_bound} ({self.lower_bound_kind})")
         facts += [f"poles in {self.region}"] if self.region.settings else []
         facts.append(f"order {self.controller.nstates}, by {self.parameters['route']}")
         return "\n  ".join([f"Design({self.method}: {', '.join(facts)})", *self.notes])

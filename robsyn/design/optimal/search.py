@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from robsyn.design.optimal import obstacles
 from robsyn.design.optimal.candidates import Candidate, best_of, measure
 from robsyn.design.optimal.feedthrough import check_feedthrough
 from robsyn.design.optimal.lower_bound import BoundSearch, LowerBound, norm_bounds, norms_in_cost
+from robsyn.design.optimal.precise import precise_route
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.refinement import refine
-from robsyn.design.optimal.refusals import below_optimum, nothing_found
+from robsyn.design.optimal.refusals import is_refuted, nothing_found, out_of_reach
 from robsyn.design.optimal.riccati_route import riccati_route
 from robsyn.design.optimal.starts import cautious_start, placed_starts
 from robsyn.errors import DesignError
@@ -39,8 +41,12 @@ _MOST_LMI_STATES = 80
 # Of controllers whose costs are this close, the slowest is returned.
 _SLACK = 0.005
 _RESTARTS = 4
-# Up to this many states a lower bound costs about as much as the design, and is found with it.
-_BOUNDED_AT_ONCE = 12
+# Up to this many states and signals, a lower bound costs about as much as the design, and is found with it.
+_EXACT_STATES, _EXACT_SIGNALS = 16, 64
+# On more states than this, one step of exact arithmetic could overrun a limit of so few seconds.
+_QUICK_EXACT_STATES, _SHORT_TIME = 8, 10
+# A cost within this factor of its lower bound is as good as optimal.
+_NEAR_BOUND = 1.01
 # Seconds past the limit for the norm that was not asked for; it is nan if they do not suffice.
 _OVERTIME = 0.7
 
@@ -113,31 +119,66 @@ class _Search:
             )
         if best is None:
             self._stage(partial(obstacles.check_modes, problem, obstacles.LIKELY), 1)
-            raise nothing_found(problem, self._found, self._optima, self._cut_short and self._deadline, self._crash)
+            for norm in ("hinf", "h2") if self._found else ():
+                self._check_limit(norm, min(self._found, key=attrgetter(norm)))
+            expired = self._cut_short and self._deadline
+            raise nothing_found(problem, self._found, self._optima, self._bounds, expired, self._crash)
         notes, time_limit = tuple(self._notes(best)), self._deadline.time_limit
-        if problem.plant.order <= _BOUNDED_AT_ONCE and not (problem.hinf and problem.h2):
-            self._bound(norms_in_cost(problem)[0], best.cost(problem))
+        if not (problem.hinf and problem.h2):
+            bound, least = self._bound(norms_in_cost(problem)[0], best), best_of(problem, self._found) or best
+            # Slower poles are not worth a cost that the bound no longer shows to be near the optimum.
+            best = least if least.cost(problem) <= _NEAR_BOUND * bound.value < best.cost(problem) else best
         self._deadline = Deadline(self._deadline.remaining + _OVERTIME)
         other = {"hinf_norm": math.nan} if not problem.hinf else {"h2_norm": math.nan} if not problem.h2 else {}
         if other:
             other.update(self._stage(partial(_other_norm, problem, best), 1))
         return Solution(best, other, notes, self._bounds, time_limit)
 
-    def _bound(self, norm: str, reached: float) -> LowerBound:
-        """The lower bound on one norm alone, which is sought once."""
-        if norm not in self._bounds:
-            found = self._stage(partial(norm_bounds, self._problem, norm, reached), 0.5)
-            self._bounds[norm] = max(found, default=LowerBound())
-        return self._bounds[norm]
+    def _bound(self, norm: str, found: Candidate) -> LowerBound:
+        """The lower bound on one norm alone, if it is cheap. One that ran out of time is sought again on first use."""
+        if norm in self._bounds or not self._suits_exact_arithmetic:
+            return self._bounds.get(norm, LowerBound())
+        cut_short, self._cut_short = self._cut_short, False
+        bound = max(self._exact_stage(partial(norm_bounds, self._problem, norm, found), 0.3), default=LowerBound())
+        self._bounds |= {} if self._cut_short else {norm: bound}
+        self._cut_short = cut_short
+        return bound
+
+    def _check_limit(self, norm: str, found: Candidate, is_optimum: bool = False) -> None:
+        """Refuse a limit below a proved bound, or well below what a converged search reached for that norm alone."""
+        limit, reached = self._problem.gamma if norm == "hinf" else self._problem.nu, getattr(found, norm)
+        if limit < reached < math.inf:
+            bound = self._bound(norm, found)
+            if is_refuted(limit, bound) or (is_optimum and limit < 0.99 * reached):
+                raise out_of_reach(norm, limit, bound, reached if is_optimum else None)
+
+    def _precise(self, plain: Problem, found: list[Candidate]) -> list[Candidate]:
+        """Controllers formed in ball arithmetic, if those in floating point miss the limit or stay above the bound."""
+        problem, best = self._problem, best_of(plain, found)
+        if not (self._suits_exact_arithmetic and plain.plant.order) or self._options.method == "lmi":
+            return []
+        misses = not best or best.hinf > problem.gamma
+        if not (misses or problem.weights[0]):
+            return []
+        bound = self._bound("hinf", best).value if best else 0.0
+        if best and best.settled and best.hinf <= _NEAR_BOUND * bound and not (misses and bound < problem.gamma):
+            return [replace(best, converged=True)]
+        return self._exact_stage(partial(precise_route, plain, best, bound, problem.gamma), 0.5)
+
+    @property
+    def _suits_exact_arithmetic(self) -> bool:
+        plant = self._problem.plant
+        return bool(plant.order <= _EXACT_STATES and sum(plant.system.D.shape) <= _EXACT_SIGNALS)
+
+    def _exact_stage(self, stage: Stage, share: float) -> list[Any]:
+        risky = self._problem.plant.order > _QUICK_EXACT_STATES and self._deadline.remaining < _SHORT_TIME
+        return self._stage(stage, share, risky)
 
     def _riccati(self) -> bool:
         """Minimise each norm alone. True when one of those controllers already solves the whole problem."""
         problem = self._problem
         nominal = replace(problem, plants=problem.plants[:1])
-        for norm, limit, weight in (
-            ("hinf", problem.gamma, problem.weights[0]),
-            ("h2", problem.nu, problem.weights[1]),
-        ):
+        for norm, weight in zip(("hinf", "h2"), problem.weights, strict=True):
             channels = getattr(problem, norm)
             if not channels or (problem.static and norm == "hinf"):
                 continue
@@ -147,13 +188,15 @@ class _Search:
             except DesignError:
                 # The block around several channels can have a feed-through that none of them has.
                 continue
+            if norm == "hinf":
+                found += self._precise(plain, found)
             if not (best := best_of(plain, found, _SLACK)):
                 continue
             converged = len(channels) == 1 and any(candidate.converged for candidate in found)
-            if converged:
-                self._optima[norm] = least = best_of(plain, found) or best
-                if limit < 0.99 * least.cost(plain):
-                    raise below_optimum(norm, limit, least.cost(plain))
+            least = best_of(plain, found) or best
+            self._optima |= {norm: least} if converged else {}
+            if not problem.is_hull:
+                self._check_limit(norm, least, converged)
             if self._options.method == "lmi" or problem.is_hull:
                 continue
             whole = len(problem.hinf + problem.h2) == 1
