@@ -1,13 +1,19 @@
 """H2 and H-infinity norms that hold on stiff and badly scaled realisations."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
+import control
 import numpy as np
 from scipy import linalg
 from slycot import ab13dd
 from slycot.exceptions import SlycotError
 
-from robsyn.models.realisation import Realisation, balanced_matrix
+from robsyn.analysis import h2_integral
+from robsyn.models.realisation import Realisation
+from robsyn.models.systems import as_state_space, as_system, is_proper, require_continuous
+from robsyn.simulation import loops
+from robsyn.simulation.eigenvalues import STIFF_RATIO, eigenvalues
 from robsyn.support.arrays import Array, ComplexArray
 
 _ROUNDING = float(np.finfo(float).eps)
@@ -23,55 +29,74 @@ class Peak(NamedTuple):
     frequency: float
 
 
-def hinf_norm(sys: Any) -> float:
-    """The H-infinity norm of a state-space system; infinite unless every mode is strictly stable.
+def hinf_norm(sys: object) -> float:
+    """The H-infinity norm: the highest gain over all frequencies.
+
+    Parameters
+    ----------
+    sys : system
+        A continuous-time system of python-control or scipy.signal, in any form, or text in s.
+
+    Returns
+    -------
+    float
+        Infinite unless the system is proper and every mode is strictly stable, hidden ones too.
+
+    Raises
+    ------
+    InputError
+        If the system is discrete, or has dead time.
 
     Examples
     --------
-    >>> import control
-    >>> round(hinf_norm(control.ss(-2, 1, 6, 0)), 9)
+    >>> round(hinf_norm("6/(s + 2)"), 9)
     3.0
     """
-    system = Realisation.of(sys)
-    return peak(system).gain if system.finite and is_stable(system.A) else np.inf
+    system = _proper_realisation(sys)
+    return peak(system).gain if system and system.finite and is_stable(system.A) else np.inf
 
 
-def h2_norm(sys: Any) -> float:
-    """The H2 norm of a state-space system; infinite unless every mode is strictly stable and D is zero.
+def h2_norm(sys: object) -> float:
+    """The H2 norm: the root of the energy in the impulse response.
+
+    Parameters
+    ----------
+    sys : system
+        A continuous-time system of python-control or scipy.signal, in any form, or text in s.
+
+    Returns
+    -------
+    float
+        Infinite unless the system is strictly proper and every mode is strictly stable, hidden ones too.
+
+    Raises
+    ------
+    InputError
+        If the system is discrete, or has dead time.
 
     Examples
     --------
-    >>> import control
-    >>> round(h2_norm(control.ss(-2, 1, 6, 0)), 9)
+    >>> round(h2_norm("6/(s + 2)"), 9)
     3.0
     """
-    system = Realisation.of(sys)
-    if not system.finite or system.D.any() or not is_stable(system.A):
+    system = _proper_realisation(sys)
+    if not system or not system.finite or system.D.any() or not loops.is_stable(poles := eigenvalues(system.A)):
         return np.inf
     if not (system.B.any() and system.C.any()):
         return 0.0
     system = system.balanced()
-    triangle, basis = linalg.schur(system.A, output="complex")
-    if triangle.diagonal().real.max() >= 0:
-        return np.inf
-    return float(np.linalg.norm(system.C @ basis @ _gramian_factor(triangle, basis.conj().T @ system.B)))
+    if -poles.real.max() * STIFF_RATIO > np.abs(poles).max():
+        return h2_integral.by_gramian(system)
+    return h2_integral.by_quadrature(_singular_values(system, poles), poles)
 
 
-def _gramian_factor(triangle: ComplexArray, b: ComplexArray) -> ComplexArray:
-    """U with T U U* + U U* T* + B B* = 0 (Hammarling, 1982).
-
-    The Gramian itself would lose half the digits of a norm that is small by cancellation, as a good loop's is.
-    """
-    factor = np.zeros_like(triangle)
-    for k in reversed(range(len(triangle))):
-        pole, row, b = triangle[k, k], b[k], b[:k]
-        factor[k, k] = size = np.linalg.norm(row) / np.sqrt(-2 * pole.real)
-        if k and size > 1e-150:
-            shifted = triangle[:k, :k] + pole.conjugate() * np.eye(k)
-            forcing = b @ row.conj() / size + triangle[:k, k] * size
-            factor[:k, k] = -linalg.solve_triangular(shifted, forcing, check_finite=False)
-            b = b - np.outer(factor[:k, k], row / size)
-    return factor
+def _proper_realisation(sys: object) -> Realisation | None:
+    """Matrices are taken as they are, since a closed loop may have more states than a plant is allowed."""
+    if isinstance(sys, Realisation | control.StateSpace):
+        require_continuous(sys, "sys")
+        return Realisation.of(sys)
+    system = as_system(sys, "sys")
+    return Realisation.of(as_state_space(system, "sys")) if is_proper(system) else None
 
 
 def gramians(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
@@ -85,10 +110,7 @@ def gramians(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
 
 def is_stable(a: Array) -> bool:
     """Whether every eigenvalue lies left of the imaginary axis by more than rounding could account for."""
-    if not a.size:
-        return True
-    a = balanced_matrix(a)
-    return bool(np.linalg.eigvals(a).real.max() < -2 * _ROUNDING * np.linalg.norm(a, 1))
+    return bool(loops.is_stable(eigenvalues(a)))
 
 
 def peak(system: Realisation) -> Peak:
@@ -156,30 +178,36 @@ class GainCurve:
         return np.linalg.svd(values, compute_uv=False)
 
 
-def _scanned_peaks(system: Realisation) -> Array:
-    """The frequencies of the highest local maxima, from a grid that follows the poles and is then narrowed."""
-    curve = GainCurve(system)
-    sizes, ringing = np.abs(curve.poles), curve.poles[curve.poles.imag > -curve.poles.real]
+def _singular_values(system: Realisation, poles: ComplexArray) -> Callable[[Array], Array]:
+    """A `GainCurve` that also holds near the slow poles of a stiff system."""
+    curve, sizes = GainCurve(system), np.abs(poles)
     # The Schur form's rounding is relative to the fastest pole, and blurs what happens near the slowest.
     blurred = sizes.max() / _STIFF
 
-    def scan(omega: Array) -> Array:
-        gains = curve(omega)[:, 0]
-        if sizes.min() < blurred:
-            gains[omega < 100 * blurred] = [_largest(response(system, w)) for w in omega[omega < 100 * blurred]]
-        return gains
+    def at(omega: Array) -> Array:
+        values = curve(omega)
+        for index in np.flatnonzero(omega < 100 * blurred) if sizes.min() < blurred else ():
+            values[index] = np.linalg.svd(response(system, omega[index]), compute_uv=False)
+        return values
 
+    return at
+
+
+def _scanned_peaks(system: Realisation) -> Array:
+    """The frequencies of the highest local maxima, from a grid that follows the poles and is then narrowed."""
+    poles = eigenvalues(system.A)
+    sizes, ringing, values = np.abs(poles), poles[poles.imag > -poles.real], _singular_values(system, poles)
     low, high = np.log10(max(sizes.min(), 1e-300)) - 1.5, np.log10(sizes.max()) + 1.5
     spread = np.logspace(low, high, int((high - low) * _POINTS_PER_DECADE))
     grid = np.unique(np.concatenate([spread, *(ringing.imag + side * ringing.real for side in (-1, 0, 1))]))
-    gains = np.pad(scan(grid), 1)
+    gains = np.pad(values(grid)[:, 0], 1)
     tops = np.flatnonzero((gains[1:-1] >= gains[:-2]) & (gains[1:-1] >= gains[2:]))
     tops = tops[np.argsort(-gains[tops + 1])[:_ZOOMED_PEAKS]]
     left, right = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
     rows = np.arange(len(tops))
     for _ in range(5):
         points = np.linspace(left, right, 9, axis=1)
-        best = scan(points.ravel()).reshape(points.shape).argmax(axis=1)
+        best = values(points.ravel())[:, 0].reshape(points.shape).argmax(axis=1)
         left, right = points[rows, np.maximum(best - 1, 0)], points[rows, np.minimum(best + 1, 8)]
     return np.append(points[rows, best], grid[tops[0]])
 

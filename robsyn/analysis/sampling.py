@@ -46,7 +46,7 @@ def fixed_members(plant: LinearPlant) -> tuple[Transfer, ...]:
     if isinstance(plant, PlantSet):
         return plant.transfers
     alone = (
-        len(plant.systems) == 1
+        len(plant.vertices()) == 1
         if isinstance(plant, PolytopicPlant)
         else isinstance(plant, BoxPlant) and not plant.box.dimension
     )
@@ -88,12 +88,11 @@ def _on_segments(plant: IntervalPlant) -> Array:
 
 
 def _of_polytope(plant: PolytopicPlant) -> Sampler:
-    corners = np.eye(len(plant.systems))
-    stacked = [np.array([getattr(system, name) for system in plant.systems]) for name in "ABCD"]
+    corners = np.eye(len(plant.vertices()))
     weights, transfer = members_of(plant).from_unit, _exact_member(plant)
 
     def batch(points: Array) -> TransferBatch:
-        a, b, c, d = (np.tensordot(weights(points), matrices, 1) for matrices in stacked)
+        a, b, c, d = (np.tensordot(weights(points), matrices, 1) for matrices in plant.matrices)
         # The probe is sized like A, so that the difference of the two polynomials does not drown in their rounding.
         size = np.abs(a).max(initial=0) / np.abs(b @ c).max() if a.any() and (b @ c).any() else 1.0
         den = _characteristic(a)

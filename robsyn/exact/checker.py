@@ -1,10 +1,11 @@
-"""The certificate checker. It searches for nothing: it only follows the evidence it is given."""
+"""The certificate checker. It searches for no proof: it only follows the evidence it is given."""
 
 import hashlib
 import json
 from typing import Any
 
 from robsyn.exact import dead_time, lyapunov
+from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
 from robsyn.exact.exclusion import Cell, excludes_zero
 from robsyn.exact.families import Family, FiniteFamily, IntervalFamily, ParametricFamily, Polytope
@@ -41,7 +42,17 @@ def check(content: dict[str, Any], budget: Budget) -> None:
     _, verdict, theorem, loop, plant, controller, evidence, stated = fields(content, *keys)
     require(stated == digest(content), "its content was changed after it was issued")
     family, feedback = read_family(plant, budget), read_feedback(controller, loop, budget)
+    if isinstance(family, ParametricFamily):
+        _require_defined(family, budget)
     require(holds(family, feedback, verdict, theorem, evidence, budget), "its evidence does not establish its verdict")
+
+
+def _require_defined(family: ParametricFamily, budget: Budget) -> None:
+    """Each point of the box gives a plant. The theorems see only the closed loop, which can exist where it does not."""
+    ranges = family.ranges
+    require(not may_vanish(family.den[-1], ranges, budget), "the plant's denominator can vanish or lose degree")
+    require(not may_vanish(family.delay_den, ranges, budget), "the denominator of the dead time can vanish")
+    require(not may_be_negative(family.signed_delay, ranges, budget), "the dead time can be negative")
 
 
 def holds(family: Family, feedback: Feedback, verdict: Any, theorem: Any, evidence: Any, budget: Budget) -> bool:

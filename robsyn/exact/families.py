@@ -97,6 +97,11 @@ class ParametricFamily:
     def has_delay(self) -> bool:
         return not self.delay_num.is_zero()
 
+    @property
+    def signed_delay(self) -> fmpq_mpoly:
+        """A polynomial with the sign of the dead time, provided that its denominator does not vanish in the box."""
+        return self.delay_num * self.delay_den(*(low for low, _ in self.ranges))
+
     def check_sizes(self, widths: Sequence[int]) -> None:
         """Refuse parameter values of so many bits that the coefficients there would be huge."""
         polys = [*self.num, *self.den, self.delay_num, self.delay_den]

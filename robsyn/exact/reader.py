@@ -18,6 +18,7 @@ PARAMETERS = 100
 LOOPS = {"u = C (r - y)": False, "P.lft(K)": True}
 
 _NUMBER = re.compile(r"(-?\d+)(?:/(0*[1-9]\d*)|(?:\.(\d+))?(?:e([+-]?\d{1,4}))?)", re.ASCII)
+_NAME = re.compile(r"[^\W\d]\w*")
 _POWER = re.compile(r"(\w+)(?:\^([1-9][0-9]{0,2}))?")
 
 
@@ -135,7 +136,8 @@ def _parametric(value: Any, budget: Budget) -> ParametricFamily:
     check_size("the number of parameters", len(items(parameters)), PARAMETERS)
     pairs = [fields(parameter, "name", "range") for parameter in parameters]
     names = [name for name, _ in pairs]
-    require(all(isinstance(name, str) for name in names) and len(set(names)) == len(names), "a name is not unique")
+    require(all(isinstance(name, str) and _NAME.fullmatch(name) for name in names), "a parameter has no proper name")
+    require(len(set(names)) == len(names), "a name is not unique")
     num, den, delay = (
         [_multivariate(entry, names, budget) for entry in entries]
         for entries in (_coefficients(num)[::-1], _coefficients(den)[::-1], fields(delay, "num", "den"))

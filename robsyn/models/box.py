@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from robsyn.models.frozen import Frozen, read_only
 from robsyn.models.numbers import Interval
 from robsyn.support.arrays import Array
 
 
 @dataclass(frozen=True)
-class Box:
+class Box(Frozen):
     """Named intervals. A point is an array with one value for each, and a batch of points has one a row."""
 
     names: tuple[str, ...]
@@ -25,15 +26,15 @@ class Box:
 
     @cached_property
     def low(self) -> Array:
-        return np.array([float(bounds.low) for bounds in self.bounds])
+        return read_only(np.array([float(bounds.low) for bounds in self.bounds]))
 
     @cached_property
     def high(self) -> Array:
-        return np.array([float(bounds.high) for bounds in self.bounds])
+        return read_only(np.array([float(bounds.high) for bounds in self.bounds]))
 
     @cached_property
     def centre(self) -> Array:
-        return np.array([float(bounds.middle) for bounds in self.bounds])
+        return read_only(np.array([float(bounds.middle) for bounds in self.bounds]))
 
     @property
     def dimension(self) -> int:

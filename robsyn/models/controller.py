@@ -6,9 +6,10 @@ import control
 
 from robsyn.errors import InputError
 from robsyn.exact.polynomials import coefficients_of, polynomial
+from robsyn.models.exact_system import ExactTransferFunction
 from robsyn.models.numbers import exact_number
 from robsyn.models.systems import as_system
-from robsyn.models.transfer import ExactTransferFunction, Transfer
+from robsyn.models.transfer import Transfer
 
 
 class PID(ExactTransferFunction):
@@ -29,19 +30,27 @@ class PID(ExactTransferFunction):
         integrator, smoother = polynomial([1, 0] if i else [1]), polynomial([lag, 1] if d else [1])
         den = integrator * smoother
         num = polynomial([p]) * den + polynomial([i]) * smoother + polynomial([d, 0]) * integrator
-        super().__init__(Transfer(coefficients_of(num), coefficients_of(den)), **names)
+        super().__init__([[(coefficients_of(num), coefficients_of(den))]], **names)
         self._gains = {"kp": float(p), "ki": float(i), "kd": float(d), "tf": float(lag)}
 
-    kp = property(lambda self: self._gains["kp"])
-    ki = property(lambda self: self._gains["ki"])
-    kd = property(lambda self: self._gains["kd"])
-    tf = property(lambda self: self._gains["tf"])
+    kp = property(lambda self: self.gains["kp"])
+    ki = property(lambda self: self.gains["ki"])
+    kd = property(lambda self: self.gains["kd"])
+    tf = property(lambda self: self.gains["tf"])
 
     @property
     def gains(self) -> dict[str, float]:
+        if self.edited:
+            raise AttributeError("This PID has no gains now, as its coefficients were written to. Build a new one.")
         return dict(self._gains)
 
+    @property
+    def exact(self) -> Transfer:
+        return Transfer.of(self)
+
     def __repr__(self) -> str:
+        if self.edited:
+            return repr(control.tf(self.num, self.den))
         return f"PID({', '.join(f'{name}={value!r}' for name, value in self._gains.items())})"
 
 

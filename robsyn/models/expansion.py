@@ -52,9 +52,9 @@ class Expansion:
         num, den = self._in_s(whole.num), self._in_s(whole.den)
         common = _common_factor(num + den)
         self.family = ParametricFamily(
-            [(rational(bounds.low), rational(bounds.high)) for bounds in uncertain.values()],
-            [poly / common for poly in num],
-            [poly / common for poly in den],
+            tuple((rational(bounds.low), rational(bounds.high)) for bounds in uncertain.values()),
+            tuple(poly / common for poly in num),
+            tuple(poly / common for poly in den),
             self._in_s(whole.lag)[0],
             self._in_s(whole.lag_den)[0],
         )
@@ -103,12 +103,22 @@ class Expansion:
         return result
 
     def _sum(self, left: _Quotient, right: _Quotient) -> _Quotient:
-        if left.num.is_zero() or right.num.is_zero():
-            return right if left.num.is_zero() else left
+        """A term that is zero fits any dead time, and its poles stay, as they do when it is all but zero."""
+        if right.num.is_zero():
+            left, right = right, left
+        if left.num.is_zero():
+            missing = self._lacking(right.den, left.den)
+            return replace(right, num=self._times(right.num, missing), den=self._times(right.den, missing))
         if self._times(left.lag, right.lag_den) != self._times(right.lag, left.lag_den):
             raise self._error("terms with different dead times cannot be added. The plant takes one exp(-delay*s).")
         num, den = self._added(left.num, left.den, right.num, right.den)
         return replace(left, num=num, den=den)
+
+    def _lacking(self, poly: fmpq_mpoly, other: fmpq_mpoly) -> fmpq_mpoly:
+        """The monic factor that makes the polynomial a multiple of the other."""
+        self._spend(poly, other)
+        factor = other / poly.gcd(other)
+        return factor / factor.leading_coefficient()
 
     def _added(self, a: fmpq_mpoly, b: fmpq_mpoly, c: fmpq_mpoly, d: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """a/b + c/d over the least common denominator."""
@@ -144,6 +154,8 @@ class Expansion:
             raise self._error("a power must be a fixed whole number. Write a dead time as exp(-delay*s).")
         if abs(times) > EXPONENT:
             raise self._error(f"a power is above the limit of {EXPONENT:,}.")
+        if times == 0:
+            return replace(self._plain(base.den), den=base.den)
         count, square, result = abs(int(times.p)), self._inverse(base) if times < 0 else base, self._plain(self._one)
         check_limit(f"The order of {self._field}", count * max(_order(base.num), _order(base.den)), self._order_limit)
         while count:

@@ -11,6 +11,7 @@ from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.exact.kharitonov import kharitonov_polynomials
 from robsyn.models.box import Box
+from robsyn.models.frozen import read_only
 from robsyn.models.numbers import Interval, as_list, interval
 from robsyn.models.plant import BoxPlant
 from robsyn.models.plant_set import PlantSet
@@ -50,6 +51,7 @@ class IntervalPlant(BoxPlant):
         self.box = Box.of_uncertain(self.coefficients)
         self._uncertain = np.array([bounds.uncertain for bounds in self.coefficients.values()])
         self._lows = np.array([float(bounds.low) for bounds in self.coefficients.values()])
+        self._freeze()
 
     def transfer(self, point: Sequence[Fraction]) -> Transfer:
         given = iter(point)
@@ -70,7 +72,7 @@ class IntervalPlant(BoxPlant):
     def kharitonov_points(self) -> Array:
         """The sixteen Kharitonov plants as points of the box."""
         nums, dens = (np.array(kharitonov_polynomials(bounds), dtype=float) for bounds in (self.num, self.den))
-        return np.array([np.concatenate([num, den])[self._uncertain] for num in nums for den in dens])
+        return read_only(np.array([np.concatenate([num, den])[self._uncertain] for num in nums for den in dens]))
 
     def kharitonov(self) -> PlantSet:
         """The sixteen Kharitonov plants. Some coincide when few coefficients are uncertain."""

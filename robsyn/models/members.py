@@ -107,7 +107,7 @@ class HullMembers(Members):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(f"w{index}" for index in range(len(self.plant.systems)))
+        return tuple(f"w{index}" for index in range(len(self.plant.vertices())))
 
     @property
     def description(self) -> str:

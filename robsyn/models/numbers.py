@@ -53,6 +53,14 @@ def shortest_decimal(value: float) -> Fraction:
     return Fraction(Decimal(str(value)))
 
 
+def simplest(value: Fraction, tolerance: Fraction) -> Fraction:
+    """A fraction with a small denominator within the tolerance."""
+    limit = 1
+    while abs(value.limit_denominator(limit) - value) > tolerance:
+        limit *= 16
+    return value.limit_denominator(limit)
+
+
 def exact_number(value: Any, field: str) -> Fraction:
     """A finite real number, exactly."""
     if isinstance(value, np.ndarray) and value.size == 1:
@@ -161,6 +169,8 @@ def _matlab_rows(text: str, field: str) -> list[list[str]]:
 
 def real_matrix(value: Any, field: str) -> Array:
     """A finite real matrix. A flat list is one row, and a number is one entry."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{field} has masked entries: give a number for each.")
     if isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim == 2 and np.isfinite(value).all():
         return np.array(value)
     rows: list[Any] = _matlab_rows(value, field) if isinstance(value, str) else as_list(value, field)

@@ -10,11 +10,11 @@ from flint import fmpq_mpoly
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.exact.bernstein import term_bounds
+from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
 from robsyn.exact.polynomials import coefficients_of, fraction, rational
 from robsyn.exact.reader import PARAMETERS
 from robsyn.models.box import Box
-from robsyn.models.box_sign import may_vanish, search_positive
 from robsyn.models.expansion import Expansion
 from robsyn.models.expression import NAME, names_in, parse
 from robsyn.models.numbers import Interval, exact_number, interval
@@ -73,6 +73,7 @@ class ParametricPlant(BoxPlant):
                 f"expression: the dead time could not be shown to stay at or above 0: {error}. "
                 "Give the dead time a parameter of its own."
             ) from None
+        self._freeze()
 
     def _float_terms(self, poly: fmpq_mpoly) -> list[tuple[float, list[tuple[int, int]]]]:
         for bound in term_bounds(poly, self.family.ranges, UNLIMITED):
@@ -96,13 +97,8 @@ class ParametricPlant(BoxPlant):
             )
 
     def _check_dead_time(self, budget: Budget) -> None:
-        signed = self.family.delay_num * self.family.delay_den
-        least, most = term_bounds(signed, self.family.ranges, budget)
-        if least >= 0:
-            return
-        # The offset lets the search pass a dead time that only reaches zero.
-        offset = max(-least, most) / 10**30
-        if search_positive(signed + offset, self.family.ranges, budget).steps is None:
+        signed = self.family.signed_delay
+        if may_be_negative(signed, self.family.ranges, budget):
             where = "" if signed.is_constant() else f" within the range of {self._names_in(signed)}"
             raise InputError(
                 f"expression: the dead time is negative{where}. In exp(-delay*s), delay must be at least 0."

@@ -10,6 +10,7 @@ import control
 from robsyn import limits
 from robsyn.models.box import Box
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.frozen import Frozen
 from robsyn.models.numbers import shortest_decimal
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.support.arrays import Array
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     from robsyn.models.plant_set import PlantSet
 
 
-class Plant(ABC):
-    """A family of plants, which may have one member."""
+class Plant(Frozen, ABC):
+    """A family of plants, which may have one member. It cannot be changed, even through a system that it gave out."""
 
     @property
     @abstractmethod

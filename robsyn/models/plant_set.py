@@ -8,8 +8,9 @@ import control
 
 from robsyn.errors import InputError
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.frozen import read_only
 from robsyn.models.plant import BoxPlant, LinearPlant
-from robsyn.models.systems import as_system, require_proper
+from robsyn.models.systems import as_system, copied, is_unchanged, require_proper
 from robsyn.models.transfer import Transfer, TransferBatch
 
 
@@ -25,43 +26,67 @@ class PlantSet(LinearPlant, Sequence[Any]):
     def __init__(self, plants: Iterable[Any]) -> None:
         if isinstance(plants, str | control.InputOutputSystem) or not isinstance(plants, Iterable):
             raise InputError(f"plants must be a list of systems, not {type(plants).__name__}.")
-        self.plants = tuple(as_member(plant, f"plants[{index}]") for index, plant in enumerate(plants))
-        if not self.plants:
+        given = dict(enumerate(plants))
+        self._plants = tuple(as_member(plant, f"plants[{index}]") for index, plant in given.items())
+        self._shared = {index: plant for index, plant in given.items() if isinstance(plant, control.LTI)}
+        if not self._plants:
             raise InputError("plants is empty: a set needs at least one plant.")
-        for index, plant in enumerate(self.plants):
+        for index, plant in enumerate(self._plants):
             if _shape(plant) != self.shape:
                 raise InputError(f"plants[{index}] has {_shape(plant)} outputs and inputs, but the first {self.shape}.")
+        self._freeze()
+
+    @property
+    def plants(self) -> tuple[control.LTI | DelayedSystem, ...]:
+        return tuple(self)
 
     @property
     def nominal(self) -> control.LTI | DelayedSystem:
-        return self.plants[0]
+        return self[0]
 
     @property
     def shape(self) -> tuple[int, int]:
-        return _shape(self.nominal)
+        return _shape(self._plants[0])
 
     @cached_property
     def has_delay(self) -> bool:
-        return any(isinstance(plant, DelayedSystem) for plant in self.plants)
+        return any(isinstance(plant, DelayedSystem) for plant in self._plants)
 
     @cached_property
     def transfers(self) -> tuple[Transfer, ...]:
         """The members of a single-loop set, exactly."""
-        return tuple(Transfer.of(plant) for plant in self.plants)
+        return tuple(Transfer.of(plant) for plant in self._plants)
 
     @cached_property
-    def batch(self) -> TransferBatch:
-        """The members of a single-loop set, in floating point."""
+    def _batch(self) -> TransferBatch:
         return TransferBatch.of(self.transfers)
 
+    @property
+    def batch(self) -> TransferBatch:
+        """The members of a single-loop set, in floating point."""
+        return TransferBatch(*map(read_only, (self._batch.num, self._batch.den, self._batch.delay)))
+
     def __len__(self) -> int:
-        return len(self.plants)
+        return len(self._plants)
 
     def __getitem__(self, index: Any) -> Any:
-        return self.plants[index]
+        picked = range(len(self))[index]
+        return tuple(map(self._member, picked)) if isinstance(picked, range) else self._member(picked)
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.plants)
+        return map(self._member, range(len(self)))
+
+    def _member(self, index: int) -> control.LTI | DelayedSystem:
+        """The object that the caller knows, until someone writes to it. The set's own copy is never given out."""
+        own = self._plants[index]
+        if isinstance(own, DelayedSystem):
+            return own
+        if index not in self._shared or not is_unchanged(self._shared[index], own):
+            self._shared[index] = copied(own)
+        return self._shared[index]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_shared": {}}
 
     def __repr__(self) -> str:
         return f"PlantSet({len(self)} plant{'s' * (len(self) != 1)})"

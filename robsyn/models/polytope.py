@@ -7,8 +7,10 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.models.frozen import read_only
 from robsyn.models.plant import LinearPlant
 from robsyn.models.plant_set import PlantSet
+from robsyn.models.systems import from_matrices, labels_of
 from robsyn.support.arrays import Array
 
 
@@ -22,32 +24,43 @@ class PolytopicPlant(LinearPlant):
     """
 
     def __init__(self, vertices: Iterable[Any]) -> None:
-        self.systems: tuple[control.StateSpace, ...] = PlantSet(vertices).plants
-        for index, system in enumerate(self.systems):
+        self._vertices = PlantSet(vertices)
+        systems = self.systems
+        for index, system in enumerate(systems):
             if not isinstance(system, control.StateSpace):
                 raise InputError(f"vertices[{index}] must be a state-space model: the hull depends on the states.")
-            if system.nstates != self.systems[0].nstates:
+            if system.nstates != systems[0].nstates:
                 raise InputError(
-                    f"vertices[{index}] has {system.nstates} states, but the first has {self.systems[0].nstates}."
+                    f"vertices[{index}] has {system.nstates} states, but the first has {systems[0].nstates}."
                 )
+        self._matrices = [np.array([getattr(system, name) for system in systems]) for name in "ABCD"]
+        self._labels = labels_of(systems[0])
+        self._freeze()
+
+    @property
+    def systems(self) -> tuple[control.StateSpace, ...]:
+        return self._vertices.plants
+
+    @property
+    def matrices(self) -> tuple[Array, ...]:
+        """A, B, C and D, each indexed first by the vertex."""
+        return tuple(map(read_only, self._matrices))
 
     def vertices(self) -> PlantSet:
-        return PlantSet(self.systems)
+        return self._vertices
 
     def member(self, weights: Array) -> control.StateSpace:
         """The model at these convex weights of the vertices."""
-        first = self.systems[0]
-        matrices = (np.tensordot(weights, [getattr(system, name) for system in self.systems], 1) for name in "ABCD")
-        return control.ss(*matrices, inputs=first.input_labels, outputs=first.output_labels, states=first.state_labels)
+        return from_matrices((np.tensordot(weights, stack, 1) for stack in self._matrices), **self._labels)
 
     @property
     def nominal(self) -> control.StateSpace:
         """The mean of the vertices."""
-        return self.member(np.full(len(self.systems), 1 / len(self.systems)))
+        return self.member(np.full(len(self._vertices), 1 / len(self._vertices)))
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.systems[0].noutputs, self.systems[0].ninputs
+        return self._vertices.shape
 
     def __repr__(self) -> str:
-        return f"PolytopicPlant({len(self.systems)} vertices, {self.systems[0].nstates} states)"
+        return f"PolytopicPlant({len(self._vertices)} vertices, {self._matrices[0].shape[1]} states)"

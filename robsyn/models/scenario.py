@@ -10,6 +10,7 @@ import numpy as np
 
 from robsyn import limits as stated
 from robsyn.errors import InputError
+from robsyn.models.frozen import Frozen
 from robsyn.models.numbers import as_list, is_list, positive_number, real_matrix, real_number, whole_number
 
 
@@ -51,7 +52,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, init=False)
-class Scenario:
+class Scenario(Frozen):
     """Set-points and disturbances over a time, with the actuator's limits.
 
     Parameters
@@ -109,6 +110,7 @@ class Scenario:
             noise=real_number(noise, "noise"),
             seed=whole_number(seed, "seed"),
         )
+        self._freeze()
 
     @property
     def keeps_linear(self) -> bool:

@@ -1,5 +1,7 @@
 """Plain linear systems, from the forms in which users hold them."""
 
+from collections.abc import Iterable
+from copy import deepcopy
 from fractions import Fraction
 from numbers import Number
 from typing import Any
@@ -10,43 +12,52 @@ from scipy import signal
 
 from robsyn import limits
 from robsyn.errors import InputError
-from robsyn.models.numbers import is_list, real_matrix, real_number
+from robsyn.models import scipy_systems
+from robsyn.models.exact_system import ExactTransferFunction, exact_entries
+from robsyn.models.numbers import exact_number, is_list, real_matrix
+from robsyn.models.transfer_matrix import realised
+from robsyn.support.arrays import Array
 
 
 def as_system(value: Any, field: str) -> control.TransferFunction | control.StateSpace:
-    """A checked continuous-time system, from python-control, scipy.signal, text in s, a gain or a gain matrix."""
+    """A checked continuous-time system, from python-control, scipy.signal, text in s, a gain or a gain matrix.
+
+    It shares nothing with the value, so later changes to that do not reach it.
+    """
+    if isinstance(value, control.InputOutputSystem | signal.lti | signal.dlti):
+        require_continuous(value, field)
     system = _converted(value, field)
-    if system.isdtime(strict=True):
-        raise _discrete_time(field)
+    arrays = _arrays(system)
     if isinstance(system, control.StateSpace):
         limits.check_limit(f"The number of states of {field}", system.nstates, limits.STATES)
-        arrays = [system.A, system.B, system.C, system.D]
     else:
-        arrays = [entry for polynomials in (system.num, system.den) for row in polynomials for entry in row]
         limits.check_limit(f"The order of {field}", max(map(len, arrays)) - 1, limits.STATES)
     if not all(np.isrealobj(array) and np.isfinite(array).all() for array in arrays):
         raise InputError(f"{field} has a coefficient that is not a finite real number.")
-    return system
+    if isinstance(system, control.TransferFunction) and not all(array[0] for array in arrays):
+        # python-control checks leading coefficients only when it builds a system, and not when they are written to.
+        if not all(den.any() for row in system.den for den in row):
+            raise InputError(f"{field} has a denominator that is zero.")
+        if any(len(array) > 1 and not array[0] for array in arrays):
+            return ExactTransferFunction(exact_entries(system), name=system.name, **labels_of(system))
+    return copied(system) if system is value else system
 
 
 def _converted(value: Any, field: str) -> control.TransferFunction | control.StateSpace:
     if isinstance(value, control.TransferFunction | control.StateSpace):
         return value
-    if isinstance(value, signal.dlti):
-        raise _discrete_time(field)
     if isinstance(value, signal.StateSpace):
         return state_space(value.A, value.B, value.C, value.D, field)
-    if isinstance(value, signal.lti):
-        rational = value.to_tf()
-        if rational.num.ndim > 1:
-            return control.tf([[row] for row in rational.num], [[rational.den]] * len(rational.num))
-        return control.tf(rational.num, rational.den)
+    if isinstance(value, signal.ZerosPolesGain):
+        return scipy_systems.from_roots(value, field)
+    if isinstance(value, signal.TransferFunction):
+        return scipy_systems.from_coefficients(value, field)
     if isinstance(value, str):
         from robsyn.models.transfer_text import rational_system
 
         return rational_system(value, field)
-    if isinstance(value, Number | Fraction):
-        return control.tf([real_number(value, field)], [1])
+    if isinstance(value, Number):
+        return ExactTransferFunction([[((exact_number(value, field),), (Fraction(1),))]])
     if isinstance(value, np.ndarray) or (isinstance(value, list) and value and all(map(is_list, value))):
         return control.ss([], [], [], real_matrix(value, field))
     raise InputError(
@@ -54,8 +65,51 @@ def _converted(value: Any, field: str) -> control.TransferFunction | control.Sta
     )
 
 
-def _discrete_time(field: str) -> InputError:
-    return InputError(f"{field} is a discrete-time system; robsyn works in continuous time only.")
+def require_continuous(system: object, field: str) -> None:
+    """Refuse a sampling time, and a dead time set as in MATLAB, which python-control and scipy accept and ignore."""
+    if getattr(system, "dt", None):
+        raise InputError(f"{field} is a discrete-time system; robsyn works in continuous time only.")
+    for name, value in getattr(system, "__dict__", {}).items():
+        if "delay" in name.lower() and np.any(value):
+            raise InputError(
+                f"{field} has the attribute {name}, which is no part of such a system and would be ignored. "
+                "Remove it, and give a plant's dead time as DelayedSystem(sys, delay)."
+            )
+
+
+def labels_of(system: control.LTI) -> dict[str, list[str]]:
+    """The names of a system's signals, as python-control's constructors take them."""
+    states = {"states": system.state_labels} if isinstance(system, control.StateSpace) else {}
+    return {"inputs": system.input_labels, "outputs": system.output_labels} | states
+
+
+def copied(system: control.LTI) -> control.TransferFunction | control.StateSpace:
+    """The same system under the same names, with arrays of its own."""
+    if isinstance(system, control.TransferFunction):
+        return deepcopy(system)
+    # A deep copy would still simulate with the matrices of the original.
+    return control.StateSpace(system, name=system.name, remove_useless_states=False, **labels_of(system))
+
+
+def is_unchanged(system: control.LTI, copy: control.LTI) -> bool:
+    """Whether a system still has the numbers, the time base and the names of a copy that was taken of it."""
+
+    def content(of: control.LTI) -> tuple[object, ...]:
+        return of.dt, of.name, labels_of(of), [np.asarray(array).tolist() for array in _arrays(of)]
+
+    return content(system) == content(copy)
+
+
+def _arrays(system: control.LTI) -> list[Array]:
+    if isinstance(system, control.StateSpace):
+        return [system.A, system.B, system.C, system.D]
+    return [entry for polynomials in (system.num, system.den) for row in polynomials for entry in row]
+
+
+def from_matrices(matrices: Iterable[Array], **labels: list[str]) -> control.StateSpace:
+    """The model with every state and in continuous time, whatever python-control's defaults have been set to."""
+    a, b, c, d = matrices
+    return control.StateSpace(a, b, c, d, 0 if len(a) else None, remove_useless_states=False, **labels)
 
 
 def state_space(a: Any, b: Any, c: Any, d: Any, field: str) -> control.StateSpace:
@@ -72,7 +126,7 @@ def state_space(a: Any, b: Any, c: Any, d: Any, field: str) -> control.StateSpac
     if (a.shape, len(b), c.shape[1], d.shape) != ((order, order), order, order, (len(c), b.shape[1])) or not d.size:
         shapes = ", ".join(f"{name} is {m.shape[0]}×{m.shape[1]}" for name, m in zip("ABCD", (a, b, c, d), strict=True))
         raise InputError(f"The matrices of {field} do not fit together: {shapes}.")
-    return control.ss(a, b, c, d)
+    return from_matrices((a, b, c, d))
 
 
 def is_proper(system: control.LTI) -> bool:
@@ -100,13 +154,4 @@ def as_state_space(value: Any, field: str) -> control.StateSpace:
     require_proper(system, field)
     if isinstance(system, control.StateSpace):
         return system
-    names = {"inputs": system.input_labels, "outputs": system.output_labels}
-    if not system.issiso():
-        return control.ss(system, **names)
-    num, den = (np.asarray(entry[0][0], dtype=float) for entry in (system.num, system.den))
-    order = len(den) - 1
-    num, den = np.pad(num, (order + 1 - len(num), 0)) / den[0], den / den[0]
-    if order == 0:
-        return control.ss([], [], [], num[0], **names)
-    a = np.vstack([-den[1:], np.eye(order - 1, order)])
-    return control.ss(a, np.eye(order, 1), (num - num[0] * den)[None, 1:], num[0], **names)
+    return from_matrices(realised(system, field), **labels_of(system))

@@ -10,14 +10,10 @@ import numpy as np
 
 from robsyn.exact.polynomials import coefficients_of, matrix, rational, transfer_function
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.exact_system import ExactTransferFunction, exact_entries, without_leading_zeros
 from robsyn.models.numbers import shortest_decimal
 from robsyn.models.systems import require_siso
 from robsyn.support.arrays import Array, ComplexArray
-
-
-def without_leading_zeros(coefficients: Sequence[Fraction]) -> tuple[Fraction, ...]:
-    first = next((index for index, value in enumerate(coefficients) if value), len(coefficients) - 1)
-    return tuple(coefficients[first:])
 
 
 def exact_rows(array: Array) -> list[list[Fraction]]:
@@ -42,38 +38,16 @@ class Transfer:
         if isinstance(system, DelayedSystem):
             undelayed = cls.of(system.sys)
             return cls(undelayed.num, undelayed.den, shortest_decimal(system.delay))
-        if isinstance(system, ExactTransferFunction):
-            return system.exact
         require_siso(system, "This method")
         if isinstance(system, control.StateSpace):
             a, b, c = (matrix(exact_rows(m), m.shape[1]) for m in (system.A, system.B, system.C))
             num, den = transfer_function(a, b, c, rational(shortest_decimal(system.D[0, 0])))
             return cls(coefficients_of(num), coefficients_of(den))
-        return cls(tuple(map(shortest_decimal, system.num[0][0])), tuple(map(shortest_decimal, system.den[0][0])))
+        return cls(*exact_entries(system)[0][0])
 
     def system(self) -> control.TransferFunction | DelayedSystem:
-        undelayed = ExactTransferFunction(Transfer(self.num, self.den))
+        undelayed = ExactTransferFunction([[(self.num, self.den)]])
         return DelayedSystem(undelayed, float(self.delay)) if self.delay else undelayed
-
-
-class ExactTransferFunction(control.TransferFunction):
-    """A transfer function that remembers the exact coefficients which its floats were rounded from."""
-
-    def __init__(self, exact: Transfer, **names: Any) -> None:
-        super().__init__([float(value) for value in exact.num], [float(value) for value in exact.den], 0, **names)
-        self._exact = exact
-        self._rounded = self._floats()
-
-    def _floats(self) -> tuple[list[float], list[float]]:
-        return self.num[0][0].tolist(), self.den[0][0].tolist()
-
-    @property
-    def exact(self) -> Transfer:
-        # python-control's coefficient arrays can be written to, and a proof must be about what they hold now.
-        if self._floats() == self._rounded:
-            return self._exact
-        num, den = (tuple(map(shortest_decimal, entry)) for entry in self._floats())
-        return Transfer(num, den)
 
 
 @dataclass(frozen=True, eq=False)

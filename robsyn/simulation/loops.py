@@ -11,16 +11,19 @@ from scipy.linalg import block_diag, matrix_balance
 
 from robsyn.errors import InputError
 from robsyn.models.transfer import TransferBatch
+from robsyn.simulation.eigenvalues import eigenvalues
 from robsyn.simulation.pieces import Rows
 from robsyn.simulation.polynomials import degrees, multiply, with_width
 from robsyn.support.arrays import Array, ComplexArray, Mask
 
 ILL_POSED = "The loop is ill-posed: 1 + G C is zero at infinite frequency, so its equations have no solution."
+# A pole with less damping is within a few hundred roundings of the axis, which forming the loop can account for.
+_LEAST_DAMPING = 1e-13
 
 
 def is_stable(poles: ComplexArray) -> Any:
-    """Whether all poles along the last axis are further from the imaginary axis than rounding."""
-    return (poles.real < -1e-13 * np.abs(poles)).all(axis=-1)
+    """The one test of stability in floating point, for poles from `eigenvalues` or `roots` along the last axis."""
+    return (poles.real < -_LEAST_DAMPING * np.abs(poles)).all(axis=-1)
 
 
 def abscissa(poles: ComplexArray) -> Any:
@@ -136,7 +139,7 @@ class StateLoop:
 
     @cached_property
     def poles(self) -> ComplexArray:
-        return np.linalg.eigvals(self.a).astype(complex)
+        return eigenvalues(self.a)
 
     @property
     def spread(self) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from robsyn.models.transfer import evaluate
+from robsyn.simulation.eigenvalues import STIFF_RATIO, eigenvalues
 from robsyn.support.arrays import Array, ComplexArray
 
 
@@ -57,7 +58,12 @@ def roots(polynomials: Array) -> ComplexArray:
     matrices = companion(polynomials)
     lost = np.asarray(~np.isfinite(matrices[:, :1]).all(axis=(1, 2)))
     matrices[lost] = 0
-    return np.where(lost[:, None], np.nan, np.linalg.eigvals(matrices)).astype(complex)
+    found = np.where(lost[:, None], np.nan, np.linalg.eigvals(matrices)).astype(complex)
+    sizes = np.abs(found)
+    stiff = sizes.min(axis=1, initial=np.inf) * STIFF_RATIO < sizes.max(axis=1, initial=0)
+    for row in np.flatnonzero(stiff & (polynomials[:, -1] != 0)):
+        found[row] = eigenvalues(matrices[row])
+    return found
 
 
 def routh_form(nums: Array, den: Array) -> tuple[Array, Array, Array]:

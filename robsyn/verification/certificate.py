@@ -17,19 +17,21 @@ CERTIFICATE_VALUES = 3_000_000
 _LINE = 120
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Certificate:
     """A plant, a controller, a verdict and its evidence, in exact numbers. `check_certificate` checks its file."""
 
-    content: dict[str, Any]
+    verdict: str
+    theorem: str
+    _text: str
+
+    def __init__(self, content: dict[str, Any]) -> None:
+        vars(self).update(verdict=content["verdict"], theorem=content["theorem"], _text=json.dumps(content))
 
     @property
-    def verdict(self) -> str:
-        return str(self.content["verdict"])
-
-    @property
-    def theorem(self) -> str:
-        return str(self.content["theorem"])
+    def content(self) -> dict[str, Any]:
+        """A copy of what the file holds. The certificate itself cannot be changed."""
+        return dict(json.loads(self._text))
 
     def to_json(self) -> str:
         return _laid_out(self.content, "") + "\n"

@@ -17,6 +17,7 @@ from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space
 from robsyn.models.transfer import TransferBatch
+from robsyn.simulation.eigenvalues import eigenvalues
 from robsyn.simulation.linear_runs import batch_of, needs_state_space
 from robsyn.simulation.loops import abscissa
 from robsyn.support.arrays import Array
@@ -121,9 +122,9 @@ class LftScorer(Scorer):
         )
 
     def _scores(self, loop: control.StateSpace) -> dict[str, float]:
-        split, poles = loop.noutputs - self.nz2, np.linalg.eigvals(loop.A)
+        split, poles = loop.noutputs - self.nz2, eigenvalues(loop.A)
         hinf, h2 = (
             control.ss(loop.A, loop.B, loop.C[rows], loop.D[rows]) if self.nz2 and split else loop
             for rows in (slice(split), slice(split, None))
         )
-        return {"hinf_norm": hinf_norm(hinf), "h2_norm": h2_norm(h2), "abscissa": abscissa(poles.astype(complex))}
+        return {"hinf_norm": hinf_norm(hinf), "h2_norm": h2_norm(h2), "abscissa": abscissa(poles)}

@@ -129,6 +129,47 @@ def test_vertices_do_not_prove_a_loop_that_is_quadratic_in_the_weights(check):
     assert check(changed(content, ("plant", "vertices", 1), vertices[0]), forged=True)
 
 
+def claim_about(den, delay, low, theorem="edge theorem"):
+    """That the plant 1/den, with a from `low` to 0.5, is stable under a gain of 1; or not so at a = 0.5 under -9."""
+    plant = {"kind": "parametric", "parameters": [{"name": "a", "range": [low, "0.5"]}], "num": [{"1": "1"}]}
+    plant |= {"den": den, "delay": dict(zip(("num", "den"), delay, strict=True))}
+    content = CONTENTS["edges"] | {"plant": plant, "controller": {"num": ["1"], "den": ["1"], "delay": "0"}}
+    if theorem != checker.WITNESS:
+        return content
+    content |= {"verdict": "refuted", "theorem": theorem, "evidence": {"member": ["0.5"], "reason": {}}}
+    return changed(content, ("controller", "num"), ["-9"])
+
+
+ONE, A = {"1": "1"}, {"a": "1"}
+
+
+@pytest.mark.parametrize(
+    ("den", "delay", "theorem"),
+    [
+        ([A], ({}, ONE), checker.EDGES),
+        ([ONE, ONE], ({}, A), checker.EDGES),
+        ([ONE, ONE], ({}, {"a^2": "1", "1": "-0.01"}), checker.EDGES),
+        ([A], (ONE, ONE), checker.WITNESS),
+        ([{"a^2": "1"}], (ONE, ONE), checker.WITNESS),
+        ([ONE], (A, ONE), checker.WITNESS),
+        ([ONE], ({"a": "-1"}, {"1": "-1"}), checker.WITNESS),
+        ([ONE], (A, A), checker.WITNESS),
+    ],
+)
+def test_the_plant_must_exist_on_the_whole_box(den, delay, theorem, check):
+    assert check(claim_about(den, delay, "0.25", theorem), forged=True) is True
+    assert check(claim_about(den, delay, "-0.5", theorem), forged=True) is False
+
+
+def test_a_dead_time_of_zero_over_zero_is_rejected(check):
+    assert check(changed(CONTENTS["edges"], ("plant", "delay", "den"), {}), forged=True) is False
+
+
+def test_a_dead_time_that_touches_zero_is_still_a_dead_time():
+    plant = rs.ParametricPlant("exp(-(a - 0.3)^2*s)/(s*(1 + a^2 - a) + 1)", {"a": (0, 1)})
+    assert judged(plant, 30).status == "refuted"
+
+
 JUNK = [None, True, 0, -1, 3, 10**30, 0.5, "", "0", "-1", "1/0", "1/3", "1e9999", "1e-9999", "9" * 5000, "nan", "+"]
 JUNK += [[], {}, [[]], ["0"], ["1"] * 300, [0] * 700, [0, 0], {"1": "1"}, {"K^999": "1"}, {"entries": []}]
 

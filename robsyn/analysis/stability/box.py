@@ -14,11 +14,12 @@ from robsyn.analysis.stability.screening import box_abscissae, climb, corners_an
 from robsyn.errors import InputError
 from robsyn.exact import checker
 from robsyn.exact.bernstein import COEFFICIENTS
+from robsyn.exact.box_sign import may_vanish, search_positive
 from robsyn.exact.budget import TooCostly
 from robsyn.exact.families import Ranges
 from robsyn.exact.parametric import at_corner, boundary_polynomials, determinant_size, is_affine, unstable_edges
 from robsyn.exact.polynomials import fraction, rational
-from robsyn.models.box_sign import may_vanish, search_positive, simplest
+from robsyn.models.numbers import simplest
 from robsyn.models.parametric import ParametricPlant
 from robsyn.support.arrays import Array
 

@@ -1,7 +1,7 @@
 """Chooses the subdivision, and the half-planes, for a proof by zero exclusion."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from robsyn.exact.budget import Budget, check_size
 from robsyn.exact.exclusion import Cell
 from robsyn.exact.families import ParametricFamily, Ranges
 from robsyn.exact.systems import Ratio
-from robsyn.models.box_sign import scaled_floats
-from robsyn.support.arrays import ComplexArray
+from robsyn.support.arrays import Array, ComplexArray
 
 CELLS = 300_000
 _HALVINGS = 60
@@ -159,3 +158,10 @@ def _separating(points: ComplexArray, noise: Any) -> list[int] | None:
         if (x * points.real + y * points.imag > 2 * length * noise).all():
             return [x, y]
     return None
+
+
+def scaled_floats(values: Sequence[int]) -> Array:
+    """The integers as floats, divided by a power of two that brings the largest near 1."""
+    excess = max(max(values), -min(values)).bit_length()
+    shift = max(excess - 1000, 0)
+    return np.ldexp(np.array([value >> shift for value in values] if shift else values, dtype=float), shift - excess)

@@ -9,7 +9,7 @@ from robsyn.analysis.stability.question import Point
 from robsyn.exact.budget import Budget
 from robsyn.exact.polynomials import fraction, height, rational
 from robsyn.exact.segments import cross_and_dot
-from robsyn.models.box_sign import simplest
+from robsyn.models.numbers import simplest
 
 TOUCHING = (
     "The exact test shows a member with a pole on the imaginary axis, so the family is not stable; but no such member "

@@ -10,6 +10,7 @@ from flint import fmpq, fmpq_mpoly, fmpz
 
 from robsyn.errors import InputError
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.exact_system import exact_entries
 from robsyn.models.interval import IntervalPlant
 from robsyn.models.parametric import ParametricPlant
 from robsyn.models.plant import LinearPlant
@@ -45,12 +46,8 @@ def describe_system(system: control.LTI | DelayedSystem) -> dict[str, Any]:
     if isinstance(system, DelayedSystem) or system.issiso():
         exact = Transfer.of(system)
         return {"num": texts(exact.num), "den": texts(exact.den), "delay": text(exact.delay)}
-    return {
-        "entries": [
-            [{"num": rows([num])[0], "den": rows([den])[0], "delay": "0"} for num, den in zip(*row, strict=True)]  # type: ignore[arg-type]
-            for row in zip(system.num, system.den, strict=True)
-        ]
-    }
+    entries = exact_entries(system)
+    return {"entries": [[{"num": texts(num), "den": texts(den), "delay": "0"} for num, den in row] for row in entries]}
 
 
 def describe_plant(plant: LinearPlant) -> dict[str, Any]:

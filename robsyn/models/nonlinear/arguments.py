@@ -1,5 +1,6 @@
 """Reads the arguments of a nonlinear plant."""
 
+import copy
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -93,6 +94,16 @@ def read_system(system: Any, parameters: Any, input: Any, guess: Any) -> tuple[W
         raise InputError(f"{name} is both a state and a parameter.")
     constants = tuple(name for name in values if name != input)
     point = np.append(np.nan_to_num(read_guess(guess, states), nan=1), float(values[input].middle))
-    dynamics = WrappedSystem(system, input, constants, point)
+    dynamics = WrappedSystem(_own_copy(system), input, constants, point)
     dynamics.check(point, np.array([float(values[name].middle) for name in constants]))
     return dynamics, values
+
+
+def _own_copy(system: control.NonlinearIOSystem) -> control.NonlinearIOSystem:
+    """A copy that later changes to the caller's system, or to arrays among its `params`, do not reach."""
+    try:
+        return copy.deepcopy(system)
+    except (TypeError, copy.Error):  # It holds something that cannot be copied, such as a module or an open file.
+        twin = copy.copy(system)
+        twin.params = dict(system.params)
+        return twin

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -69,6 +70,7 @@ class NonlinearPlant(Plant):
         self.output = arguments.known_name(output, "output", self.variables)
         self._guess = arguments.read_guess(guess, self.states)
         self._last_curve: dict[Any, SteadyStateCurve] = {}
+        self._freeze()
 
     @classmethod
     def from_system(
@@ -152,8 +154,10 @@ class NonlinearPlant(Plant):
         # Designs that are compared on one plant all ask for the same curve.
         if (curve := self._last_curve.get(key)) is None:
             curve = trace(self.rest(), self.output, over, span, deadline)
-            self._last_curve = {} if deadline.expired else {key: curve}
-        return curve
+            self._last_curve.clear()
+            if not deadline.expired:
+                self._last_curve[key] = curve
+        return deepcopy(curve)
 
     def linearize_at(self, point: Array | None = None, start: Mapping[str, Any] | None = None) -> control.StateSpace:
         """The linear model at one point of the box, by default its centre, about the steady state with these pins."""

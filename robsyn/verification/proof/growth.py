@@ -20,17 +20,17 @@ def grown(plant: Any, factor: Fraction) -> LinearPlant:
     Raises InputError where that is no family, as when a denominator vanishes in it.
     """
     if isinstance(plant, PolytopicPlant):
-        even = np.full(len(plant.systems), (1 - float(factor)) / len(plant.systems))
+        even = np.full(len(plant.vertices()), (1 - float(factor)) / len(plant.vertices()))
         return PolytopicPlant(_vertex(plant, even + float(factor) * corner) for corner in np.eye(len(even)))
     return with_ranges(plant, grown_ranges(plant, factor)) if isinstance(plant, BoxPlant) else plant
 
 
 def _vertex(plant: PolytopicPlant, weights: Any) -> control.StateSpace:
     """The member at these weights, where an entry that all vertices share is not rounded."""
-    vertex, first = plant.member(weights), plant.systems[0]
-    for name in "ABCD":
-        shared = np.all([getattr(system, name) == getattr(first, name) for system in plant.systems], axis=0)
-        getattr(vertex, name)[shared] = getattr(first, name)[shared]
+    vertex = plant.member(weights)
+    for name, stack in zip("ABCD", plant.matrices, strict=True):
+        shared = (stack == stack[0]).all(axis=0)
+        getattr(vertex, name)[shared] = stack[0][shared]
     return vertex
 
 

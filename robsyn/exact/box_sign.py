@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from math import prod
 from typing import Any
 
-import numpy as np
 from flint import fmpq, fmpq_mpoly
 
 from robsyn.exact.bernstein import DEPTH, Patch, expand, halved, term_bounds
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import Ranges
-from robsyn.support.arrays import Array
 
 _HALVINGS = 80
+# No subdivision can show the sign of a polynomial that only touches zero, so it is lifted by this share.
+_NEGLIGIBLE = fmpq(1, 10**30)
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,14 @@ def search_positive(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> Search:
         if (least := min(patch.values)) > 0:
             steps[path] = "+"
             continue
-        index = [int(i) for i in np.unravel_index(patch.values.index(least), patch.shape)]
+        at = patch.values.index(least)
+        index = [at // prod(patch.shape[axis + 1 :]) % count for axis, count in enumerate(patch.shape)]
         point = [
             low + (high - low) * i / max(n - 1, 1) for (low, high), i, n in zip(box, index, patch.shape, strict=False)
         ]
         if poly(*point) <= 0:
             return Search(point=point)
-        axis = steps[path] = _most_curved_axis(patch, index)
+        axis = steps[path] = _most_curved_axis(patch, at, index)
         low, high = box[axis]
         if (high - low) * 2**_HALVINGS < ranges[axis][1] - ranges[axis][0] or len(path) >= DEPTH:
             return Search(point=point)
@@ -55,23 +56,14 @@ def search_positive(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> Search:
     return Search([steps[path] for path in sorted(steps)])
 
 
-def _most_curved_axis(patch: Patch, index: list[int]) -> int:
+def _most_curved_axis(patch: Patch, at: int, index: list[int]) -> int:
     """A coefficient at a corner is a value of the polynomial, so the lowest lies inside along some axis."""
-    at = int(np.ravel_multi_index(index, patch.shape))
 
     def curvature(axis: int) -> int:
-        stride = int(np.prod(patch.shape[axis + 1 :]))
+        stride = prod(patch.shape[axis + 1 :])
         return (patch.values[at - stride] - 2 * patch.values[at] + patch.values[at + stride]) * patch.shape[axis]
 
     return max((axis for axis, i in enumerate(index) if 0 < i < patch.shape[axis] - 1), key=curvature)
-
-
-def simplest(value: Fraction, tolerance: Fraction) -> Fraction:
-    """A fraction with a small denominator within the tolerance."""
-    limit = 1
-    while abs(value.limit_denominator(limit) - value) > tolerance:
-        limit *= 16
-    return value.limit_denominator(limit)
 
 
 def may_vanish(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> bool:
@@ -85,8 +77,7 @@ def may_vanish(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> bool:
     return search_positive(sign * poly, ranges, budget).steps is None
 
 
-def scaled_floats(values: Sequence[int]) -> Array:
-    """The integers as floats, divided by a power of two that brings the largest near 1."""
-    excess = max(max(values), -min(values)).bit_length()
-    shift = max(excess - 1000, 0)
-    return np.ldexp(np.array([value >> shift for value in values] if shift else values, dtype=float), shift - excess)
+def may_be_negative(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> bool:
+    """The polynomial is below zero somewhere in the box, by more than a negligible share of its size."""
+    least, most = term_bounds(poly, ranges, budget)
+    return bool(least < 0) and search_positive(poly + max(-least, most) * _NEGLIGIBLE, ranges, budget).steps is None
