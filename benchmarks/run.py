@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-GROUPS = ("sweeps", "regions", "synthesis", "nonlinear", "startup")
+GROUPS = ("sweeps", "regions", "synthesis", "nonlinear", "tables", "startup")
 
 
 def main(groups: list[str]) -> int:

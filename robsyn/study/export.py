@@ -69,7 +69,7 @@ def save_all(directory: Path, summary: Summary, report: str) -> Path:
         with replacing(directory, ["scores.csv", *texts], _earlier_certificates(directory)) as drafts:
             for file, text in texts.items():
                 drafts[file].write_bytes(text.encode())
-            with drafts["scores.csv"].open("w", encoding="utf-8", newline="") as table:
+            with drafts["scores.csv"].open("w", encoding="utf-8-sig", newline="") as table:
                 _write_scores(summary, table)
     except OSError as error:
         raise InputError(f"Cannot write results into {directory}: {error.strerror}.") from None

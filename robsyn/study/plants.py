@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from numpy.typing import NDArray
+
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.coerce import as_plant
@@ -11,11 +13,14 @@ from robsyn.models.parametric import ParametricPlant
 from robsyn.models.plant import Plant
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.polytope import PolytopicPlant
-from robsyn.study.model_table import read_model_table
-from robsyn.study.systems import ARRAY_SUFFIXES, SYSTEM_KEYS, arrays_of, one_system, system_at, systems_of
+from robsyn.study.arrays.file import holds_arrays
+from robsyn.study.arrays.models import ARRAY_KEYS, FILE_KEYS, read_models
+from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS
+from robsyn.study.systems import SYSTEM_KEYS, file_models, file_system, one_system, refuse_dead_time, system_at
 from robsyn.study.table import Table, choice
+from robsyn.study.tables.models import read_model_table
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".mat", ".npz")
 
 
 def read_plant(parent: Table, value: Any, *path: str) -> Plant:
@@ -44,9 +49,31 @@ def _of_class(table: Table, kind: Callable[..., Plant]) -> Plant:
 def _interval(table: Table) -> Plant:
     if table.get("file") is None:
         return _of_class(table, IntervalPlant)
-    values = table.values(["kind", "file", "num", "den"])
-    arrays = arrays_of(table, values["file"], {key: values[key] for key in ("num", "den") if key in values})
-    return IntervalPlant(arrays.get("num", []), arrays.get("den", []))
+    values = table.values(["kind", *FILE_KEYS, *POLYNOMIALS])
+    models = file_models(table, values, forms=[POLYNOMIALS])
+    if len(models) > 1 or any(array.dtype == object for array in models[0].arrays.values()):
+        raise InputError(
+            "An interval plant needs one num and one den, with a row of low and high for each coefficient."
+        )
+    refuse_dead_time(models[0], "An interval plant")
+    return IntervalPlant(*(_ranges(models[0].arrays[side], side, table.source.notes) for side in POLYNOMIALS))
+
+
+def _ranges(array: NDArray, side: str, notes: list[str]) -> NDArray:
+    """A row of low and high for each coefficient, or a vector of fixed ones. A row of two could be either."""
+    if array.size == 2 and array.shape != (2, 1):
+        first, second = array.ravel().tolist()
+        if side == "den":
+            notes.append(f"den = [{first:g} {second:g}] is read as {first:g} s + {second:g}, not as a range.")
+        elif array.ndim == 2 and first <= second:
+            notes.append(f"num = [{first:g} {second:g}] is read as a gain from {first:g} to {second:g}.")
+            return array
+        elif array.ndim == 2 or first <= second:
+            raise InputError(
+                f"num = [{first:g} {second:g}] is ambiguous in an interval plant. Save the range of a gain as one row, "
+                "[[low, high]], and two fixed coefficients as one column."
+            )
+    return array.ravel() if array.ndim < 2 or array.size in array.shape else array
 
 
 def _nonlinear(table: Table) -> Plant:
@@ -57,7 +84,8 @@ def _nonlinear(table: Table) -> Plant:
 
 def _listed(table: Table, key: str) -> list[Any]:
     """The systems under `key`, or those in a file."""
-    values = table.values(["kind", key, "file", "expression", "decimal", "A", "B", "C", "D"])
+    array_keys, table_keys = (*FILE_KEYS, *ARRAY_KEYS, "delay"), ("file", "ignore", "expression", "decimal", "sheet")
+    values = table.values(["kind", key, *array_keys, *table_keys])
     if (key in values) == ("file" in values):
         raise InputError(f"Give either {key} or file.")
     listed = values.pop(key, None)
@@ -66,14 +94,21 @@ def _listed(table: Table, key: str) -> list[Any]:
         limits.check_limit(f"The number of {key}", len(listed), limits.TABLE_ROWS)
         return [system_at(table, value, key, index) for index, value in enumerate(listed)]
     file = values.setdefault("file", listed)
-    if isinstance(file, str) and file.strip().lower().endswith(ARRAY_SUFFIXES):
-        table.values(["kind", key, "file", "A", "B", "C", "D"])
-        return systems_of(table, values)
-    if not isinstance(file, str) or not file.strip().lower().endswith(_TABLE_SUFFIXES):
-        raise InputError(f"{key} must be a list of systems, or file a .csv, .mat or .npz file, not {file!r:.80}.")
-    table.values(["kind", key, "file", "expression", "decimal"])
-    source = table.source
-    return read_model_table(source.data_file(file), values.get("expression"), values.get("decimal"), source.notes)
+    if not isinstance(file, str) or not file.strip().lower().endswith(_SUFFIXES):
+        raise InputError(
+            f"{key} must be a list of systems, or file a .csv, .xlsx, .mat or .npz file, not {file!r:.80}."
+        )
+    path = table.source.data_file(file)
+    if not holds_arrays(path):
+        table.values(["kind", key, *table_keys])
+        return read_model_table(path, values, table.source.notes)
+    table.values(["kind", key, *array_keys])
+    # A hull is one of matrices, whatever else the file holds.
+    forms = [MATRICES] if key == "vertices" else [MATRICES, POLYNOMIALS]
+    models = read_models(path, values, table.source.notes, forms, several=True)
+    for model in models if key == "vertices" else ():
+        refuse_dead_time(model, "A polytope")
+    return [file_system(model) for model in models]
 
 
 _KINDS: dict[str, Callable[[Table], Plant]] = {

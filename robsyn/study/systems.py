@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import control
+import numpy as np
+from numpy.typing import NDArray
 
 from robsyn import limits
 from robsyn.errors import InputError
@@ -11,15 +13,16 @@ from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.numbers import as_list, exact_number, real_number
 from robsyn.models.systems import as_system, state_space
 from robsyn.models.transfer import Transfer
-from robsyn.study.array_files import read_arrays
+from robsyn.study.arrays.file import holds_arrays
+from robsyn.study.arrays.models import ARRAY_KEYS, FILE_KEYS, FileModel, read_models
+from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS, Forms
 from robsyn.study.table import Table
 
-_ARRAYS = ("A", "B", "C", "D", "num", "den")
-SYSTEM_KEYS = (*_ARRAYS, "delay", "file", "system")
-ARRAY_SUFFIXES = (".mat", ".npz")
+SYSTEM_KEYS = (*ARRAY_KEYS, *FILE_KEYS, "delay", "system")
+_FILE_SUFFIXES = (".mat", ".npz", ".txt")
 
 
-def transfer_function(num: Any, den: Any, delay: Any = 0) -> control.TransferFunction | DelayedSystem:
+def transfer_function(num: Any, den: Any, delay: Any = 0) -> Any:
     polynomials = []
     for field, values in (("num", as_list(num, "num")), ("den", as_list(den, "den"))):
         limits.check_limit(f"The order of {field}", len(values) - 1, limits.STATES)
@@ -37,7 +40,7 @@ def _delayed(system: Any, delay: Any) -> Any:
 
 def system_at(parent: Table, value: Any, *path: str | int) -> Any:
     """The system at this place. A table is read here; text and numbers are left to whoever takes them."""
-    if isinstance(value, str) and value.strip().lower().endswith(ARRAY_SUFFIXES):
+    if isinstance(value, str) and value.strip().lower().endswith(_FILE_SUFFIXES):
         value = {"file": value}
     if not isinstance(value, Mapping):
         return value
@@ -61,34 +64,59 @@ def systems_of(table: Table, values: Mapping[str, Any]) -> list[Any]:
         if others := [key for key in values if key in SYSTEM_KEYS and key != "system"]:
             raise InputError(f"{others[0]} cannot stand beside system, which states the whole model.")
         return [system_at(table, values["system"], "system")]
-    given = {key: values[key] for key in _ARRAYS if key in values}
-    if "file" not in values:
-        return [_system(given, values.get("delay", 0))]
-    arrays = arrays_of(table, values["file"], given)
-    stacked = {name: array for name, array in arrays.items() if array.ndim == 3 and name not in ("num", "den")}
-    counts = {len(array) for array in stacked.values()} or {1}
-    if len(counts) > 1 or 0 in counts:
-        raise InputError(f"file stacks different numbers of matrices: {sorted(counts)}.")
-    limits.check_limit("The number of models in file", max(counts), limits.TABLE_ROWS)
-    picks = ({name: array[index] for name, array in stacked.items()} for index in range(max(counts)))
-    return [_system(arrays | pick, values.get("delay", 0)) for pick in picks]
+    if "file" in values:
+        return [file_system(model) for model in file_models(table, values)]
+    if stray := [key for key in FILE_KEYS if key in values]:
+        raise InputError(f"{stray[0]} needs a file beside it.")
+    return [_system({key: values[key] for key in ARRAY_KEYS if key in values}, values.get("delay", 0))]
 
 
-def arrays_of(table: Table, file: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The arrays in a file. A key whose value is a name says which variable to take for it."""
-    path = table.source.data_file(file)
-    if path.suffix.lower() not in ARRAY_SUFFIXES:
-        raise InputError(f'file must be a .mat or .npz file here, not {path.name}. A CSV table needs kind = "set".')
-    if not all(isinstance(name, str) for name in given.values()):
-        raise InputError('Beside file, a key such as A names a variable in that file, as in A = "Ap".')
-    variables = {key: given.get(key, key) for key in _ARRAYS}
-    stored = read_arrays(path, list(variables.values()))
-    if absent := [key for key in given if variables[key] not in stored]:
-        raise InputError(f"{absent[0]}: {path.name} has no variable {variables[absent[0]]!r}.")
-    arrays = {key: stored[name] for key, name in variables.items() if name in stored}
-    for key in arrays.keys() & {"num", "den"}:
-        arrays[key] = arrays[key].ravel() if arrays[key].size in arrays[key].shape else arrays[key]
-    return arrays
+def file_models(table: Table, values: Mapping[str, Any], forms: Forms = (MATRICES, POLYNOMIALS)) -> list[FileModel]:
+    path = table.source.data_file(values["file"])
+    if not holds_arrays(path):
+        raise InputError(
+            f'file must be a .mat or .npz file or Octave\'s text here, not {path.name}. A table needs kind = "set".'
+        )
+    return read_models(path, values, table.source.notes, forms)
+
+
+def file_system(model: FileModel) -> Any:
+    arrays = model.arrays
+    if "num" not in arrays:
+        system = _system(arrays, 0)
+    elif object in (arrays["num"].dtype, arrays["den"].dtype):
+        system = _transfer_matrix(arrays["num"], arrays["den"])
+    else:
+        system = transfer_function(*(_coefficients(arrays[side], side) for side in POLYNOMIALS))
+    if not system.issiso():
+        refuse_dead_time(model, "A plant with several inputs or outputs")
+    return _delayed(system, model.delay)
+
+
+def refuse_dead_time(model: FileModel, what: str) -> None:
+    if model.delay:
+        names = " + ".join(model.delay_names) or "delay"
+        raise InputError(f"{what} cannot have a dead time, but {names} is {float(model.delay):g}.")
+
+
+def _coefficients(array: NDArray, side: str) -> NDArray:
+    if array.ndim > 1 and array.size not in array.shape:
+        raise InputError(
+            f"{side} is a {array.shape[0]}×{array.shape[1]} matrix, but must be one row of coefficients. "
+            'Rows of low and high need kind = "interval".'
+        )
+    return array.ravel()
+
+
+def _transfer_matrix(nums: NDArray, dens: NDArray) -> control.TransferFunction:
+    """From the cells of MATLAB's tfdata, which have a row for each output and a column for each input."""
+    if (nums.shape, nums.dtype) != (dens.shape, dens.dtype) or not nums.size:
+        raise InputError("num and den must be cells of the same size, as tfdata gives them.")
+    sides = {"num": np.empty(nums.shape, object), "den": np.empty(nums.shape, object)}
+    for index in np.ndindex(nums.shape):
+        entry = transfer_function(_coefficients(nums[index], "num"), _coefficients(dens[index], "den"))
+        sides["num"][index], sides["den"][index] = entry.num[0][0], entry.den[0][0]
+    return control.tf(sides["num"].tolist(), sides["den"].tolist(), 0)
 
 
 def _system(arrays: Mapping[str, Any], delay: Any) -> Any:

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +13,8 @@ from robsyn import limits
 from robsyn.errors import InputError, unknown_name
 from robsyn.study.text import read_text
 from robsyn.study.toml_text import KeyPath, parse_toml, value_lines
+
+_MOST_LISTED = 200
 
 
 def folded(word: str) -> str:
@@ -26,6 +28,21 @@ def choice(value: Any, kind: str, known: Collection[str]) -> str:
         if isinstance(value, str) and folded(value) == folded(option):
             return option
     raise unknown_name(kind, value, known)
+
+
+def names_under(values: Mapping[str, object], key: str) -> list[str]:
+    """The one name, or the list of names, under an optional key."""
+    value = values.get(key, [])
+    names: list[Any] = value if isinstance(value, list) else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"{key} must be a list of names in quotes, not {value!r:.60}.")
+    return names
+
+
+def listed(names: Sequence[object]) -> str:
+    """The names for a note, which says how many more there are than it shows."""
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(f"{name!s:.70}" for name in names[:_MOST_LISTED]) + more
 
 
 @dataclass(frozen=True)

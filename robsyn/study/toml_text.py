@@ -62,7 +62,7 @@ def _tidy_quoted(text: str) -> str:
     if text[0] in "“„‘":
         return '"' + text[1:].rstrip('“”’"').replace("\\", "\\\\").replace('"', '\\"') + '"'
     # A Windows path in double quotes: its backslashes are not escapes.
-    if re.fullmatch(r'(?i)"[^"\n]*\.(?:csv|tsv|txt|mat|npz)"', text):
+    if re.fullmatch(r'(?i)"[^"\n]*\.(?:csv|tsv|txt|mat|npz|xlsx|xlsm)"', text):
         return re.sub(r"\\+", "/", text)
     return text
 

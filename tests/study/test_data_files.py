@@ -114,12 +114,11 @@ def matlab_object(name):
 
 def test_a_matlab_object_says_how_to_save_it(tmp_path):
     savemat(tmp_path / "empty.mat", {})
-    savemat(tmp_path / "struct.mat", {"sys": MATRICES})
     savemat(tmp_path / "both.mat", MATRICES)
     header = (tmp_path / "empty.mat").read_bytes()
     (tmp_path / "object.mat").write_bytes(header + matlab_object(b"sys"))
     (tmp_path / "new.mat").write_bytes(header[:124] + b"\0\2IM" + bytes(400))
-    for name in ("object", "struct", "new"):
+    for name in ("object", "new"):
         with pytest.raises(rs.InputError, match=r"ssdata\(sys\); save"):
             load(tmp_path, with_plant(f'file = "{name}.mat"'))
     (tmp_path / "both.mat").write_bytes((tmp_path / "both.mat").read_bytes() + matlab_object(b"sys"))

@@ -74,7 +74,8 @@ def test_names_stay_text_in_files(saved):
         "script.json",
     ]
     assert all(rs.check_certificate(path) for path in (out / "certificates").iterdir())
-    rows = list(csv.DictReader((out / "scores.csv").read_text().splitlines()))
+    assert (out / "scores.csv").read_bytes().startswith(b"\xef\xbb\xbfcontroller,")
+    rows = list(csv.DictReader((out / "scores.csv").read_text("utf-8-sig").splitlines()))
     assert {row["controller"] for row in rows} == {"installed", "'=1+1", "../../<script>"}
     assert (rows[1]["b0"], rows[1]["a1"], float(rows[1]["iae"])) == ("0.5", "8.0", pytest.approx(8, rel=1e-4))
     assert "<script>" not in (out / "report.html").read_text()
