@@ -52,7 +52,7 @@ class SensitivityDesign(NormDesign):
         bounds = []
         for weight in self.weights:
             level = self.hinf_bound if weight.norm == "hinf" else 1.0
-            least = GainCurve(weight.system.balanced())(omega)[:, -1]
+            least = weight.least_gain(omega)
             bounds.append((weight.channel, weight.norm, level / np.where(least > 0, least, np.nan)))
         return plots.weighted_channels(ax, omega, curves, bounds)
 
@@ -81,6 +81,7 @@ def mixed_sensitivity(
         From "S", "KS", "T" and "GS" to a weight: a system, a number, text in s, or a list for a diagonal. Each norm is
         that of its weighted S, KS and T stacked. GS starts from another input, so it adds to the square of the H2 norm
         and is bounded apart in the H-infinity norm. A pole at 0 in a weight on S or GS gives exact integral action.
+        None or [] leaves a weight out. The weight on T may be improper, if its product with the plant is proper.
     gamma : float, optional
         The limit on the H-infinity norm. It is 1 by default when both norms are given.
     region, method, solver, refine, time_limit
@@ -102,6 +103,7 @@ def mixed_sensitivity(
     weights = [*read_weights(hinf, "hinf", *g.D.shape), *read_weights(h2, "h2", *g.D.shape)]
     if not weights:
         raise InputError("Give at least one weight, as in hinf={'S': W1, 'KS': W2} or h2={'S': W1, 'KS': W2}.")
+    h2, hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))
     if gamma is not None and not hinf:
         raise InputError("gamma limits the H-infinity norm, but hinf has no weight.")
     _require_poles_inside(weights, poles)
@@ -142,7 +144,7 @@ def _require_poles_inside(weights: list[Weight], region: Region) -> None:
 def _cancellation_note(g: Realisation, weights: list[Weight], region: Region) -> tuple[str, ...]:
     poles = np.linalg.eigvals(g.A)
     on_axis = not is_stable(g.A) and np.abs(poles.real).min() <= 1e-7 * np.abs(poles).max()
-    if not on_axis or region.decay or any(weight.channel == "GS" for weight in weights):
+    if not on_axis or region.speeds[0] or any(weight.channel == "GS" for weight in weights):
         return ()
     return (
         "The plant has a pole on the imaginary axis, which set-points do not excite, so the controller nearly cancels "

@@ -83,10 +83,11 @@ def poles_in(loop: AffineLoop, region: Any) -> list[cp.Constraint]:
             [sin * (a + a.T), cos * (a - a.T)],
             [cos * (a.T - a), sin * (a + a.T)],
         ]))  # fmt: skip
-    if region.radius < math.inf:
+    for radius, center in region.disks:
+        shifted = (a - center * x if center else a) / radius
         constraints.append(negative_definite([
-            [-x,                  a / region.radius],
-            [a.T / region.radius, -x],
+            [-x,        shifted],
+            [shifted.T, -x],
         ]))  # fmt: skip
     return constraints
 

@@ -51,6 +51,10 @@ class Realisation(NamedTuple):
         """The same system, with its states as further outputs."""
         return Realisation(self.A, self.B, np.vstack([self.C, np.eye(self.order)]), np.vstack([self.D, 0 * self.B]))
 
+    def with_disturbed_inputs(self) -> "Realisation":
+        """The same system, with a disturbance that adds to each input. The disturbances come first."""
+        return Realisation(self.A, np.hstack([self.B, self.B]), self.C, np.hstack([self.D, self.D]))
+
     def transformed(self, forward: Array, inverse: Array) -> "Realisation":
         """The same system in the states x' given by x = forward x'."""
         return Realisation(inverse @ self.A @ forward, inverse @ self.B, self.C @ forward, self.D)

@@ -102,6 +102,7 @@ def verify_lft(
         A generalised plant, whose last outputs are the inputs of K and whose last inputs are its outputs.
     K : system or Design
         The controller, for u = K y. If its inputs have the names of P's states, as from `state_feedback`, u = K x.
+        If that gain drives every input, the norms are from a disturbance added to the controls.
     nz2 : int
         With this, the last `nz2` outputs of the loop are the H2 channel and the others the H-infinity channel.
         By default both norms are of all outputs.
@@ -113,7 +114,10 @@ def verify_lft(
         raise InputError("P must be a generalised plant without dead time, or a PlantSet or PolytopicPlant of them.")
     if controller.input_labels == getattr(family.nominal, "state_labels", None):
         systems = family if isinstance(family, PlantSet) else family.systems
-        family = type(family)(control.ss(*Realisation.of(system).with_measured_states()) for system in systems)
+        measured = [Realisation.of(system).with_measured_states() for system in systems]
+        if controller.noutputs == family.shape[1]:
+            measured = [system.with_disturbed_inputs() for system in measured]
+        family = type(family)(control.ss(*system) for system in measured)
     outputs, inputs = family.shape
     if controller.ninputs >= outputs or controller.noutputs >= inputs:
         raise InputError(

@@ -122,7 +122,7 @@ def test_dead_time_is_approximated_and_said_so():
         ({"hinf": {"ks": 1}}, rs.InputError, "Did you mean 'KS'"),
         ({"hinf": {"S": 1 / (s - 2)}}, rs.InputError, r"hinf\['S'\] is unstable.* s = 2"),
         ({"hinf": {"S": 1 / (s**2 + 4)}}, rs.InputError, "unstable"),
-        ({"h2": {"T": s + 1}}, rs.InputError, r"h2\['T'\] is improper"),
+        ({"h2": {"T": s**3 + 1}}, rs.InputError, r"h2\['T'\] is improper"),
         ({"hinf": {"KS": 1 / s}}, rs.InputError, "Only the weights on S and GS"),
         ({"hinf": {"S": [1, 2]}}, rs.InputError, "lists 2 weights"),
         ({"h2": {"S": 1 / s}, "gamma": 2}, rs.InputError, "gamma"),

@@ -3,6 +3,7 @@ import pickle
 import control
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import robsyn as rs
 from benchmarks.compleib import independent_norm
@@ -76,3 +77,42 @@ def test_a_vertex_that_cannot_be_stabilised_is_named():
 def test_bad_input(changes, words):
     with pytest.raises(rs.InputError, match=words):
         rs.state_feedback(**{"P": oscillator(1, 1), "ncon": 1} | changes)
+
+
+@pytest.mark.parametrize("corner", [1, -1])
+def test_a_region_alone_takes_a_gain_close_to_the_least(corner):
+    a, b = np.array([[1, 0.6], [0.8, corner]]), np.array([[0], [1]])
+    design = rs.state_feedback((a, b), 1, region=rs.decay(4))
+    assert np.linalg.eigvals(a + b @ design.gain).real.max() <= -4
+    assert np.linalg.norm(design.gain) < 1.05 * np.linalg.norm(control.acker(a, b, [-4, -4]))
+    assert (design.lower_bound, design.hinf_bound, design.notes) == (0, np.inf, ())
+    assert design.plot(Figure().subplots()).lines
+
+
+def test_a_disk_off_the_origin_holds_on_a_polytope_with_no_disturbance():
+    family = rs.PolytopicPlant([control.ss([[0, 1], [k, 0]], [[0], [1]], [[1, 0]], 0) for k in (0, 0.1)])
+    design = rs.state_feedback(family, 1, region=rs.disk(0.5, center=-1))
+    for share in np.linspace(0, 1, 5):
+        member = family.member([share, 1 - share])
+        assert abs(np.linalg.eigvals(member.A + member.B @ design.gain) + 1).max() <= 0.5
+    verdict = rs.verify_lft(family, design)
+    assert verdict.status == "proved" and verdict.worst("hinf_norm").value == pytest.approx(design.hinf_norm, rel=1e-3)
+
+
+def test_poles_that_are_in_the_region_stay_and_those_on_the_axis_leave_it():
+    assert not rs.state_feedback(([[-2]], [[1]]), region=rs.decay(1)).gain.any()
+    assert rs.state_feedback(([[0, 1], [0, 0]], [0, 1]), region=rs.damping(0.8)).poles.real.max() < -0.01
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"P": ([[1]], [[1]]), "gamma": 1}, "no norm"),
+        ({"P": ([[1]], [[1, 1]]), "ncon": 1}, "columns of B"),
+        ({"P": ([[1, 0]], [[1]])}, "do not fit"),
+        ({"P": oscillator(1, 1)}, "ncon is missing"),
+    ],
+)
+def test_bad_input_for_a_region_alone(arguments, words):
+    with pytest.raises(rs.InputError, match=words):
+        rs.state_feedback(**arguments, region=rs.decay(1))

@@ -47,3 +47,35 @@ def test_bad_input(build, words):
 def test_regions_do_not_load_cvxpy():
     code = "import sys, robsyn; robsyn.decay(1); sys.exit('cvxpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_disk_off_the_origin():
+    region = rs.disk(2, center=-3)
+    assert region.contains([-1, -3 + 2j]) and not any(map(region.contains, (-0.99, -5.01, -4.5 + 1.5j)))
+    assert region == as_region({"disk": 2, "center": "-3"}) == as_region({"disk": {"radius": 2, "center": -3}})
+    lens = region & rs.disk(4) & rs.disk(3, center=-5) & rs.damping(0.1)
+    assert as_region(lens.settings) == lens == eval(repr(lens), {"disk": rs.disk, "damping": rs.damping})
+    shape = lens.plot(Figure().subplots()).collections[0].get_paths()[0]
+    for point in np.random.default_rng(0).uniform((-4.5, -2), (-1, 2), (200, 2)):
+        pole = complex(*point)
+        assert (
+            shape.contains_point(point)
+            == lens.contains(pole)
+            == (max(abs(pole + 3) / 2, abs(pole) / 4, abs(pole + 5) / 3) < 1)
+        )
+
+
+@pytest.mark.parametrize(
+    ("region", "words"),
+    [
+        ({"disk": 1, "center": 1}, "empty"),
+        ({"disk": 1, "center": -3, "decay": 4}, "empty"),
+        ({"disk": 1, "center": -1 + 1j}, "center"),
+        ({"center": -1}, "needs a radius"),
+        ({"disk": [1, 2], "center": [-1]}, "one number for each disk"),
+        ({"disk": 1, "centre": -1}, "Did you mean 'center'"),
+    ],
+)
+def test_a_bad_disk(region, words):
+    with pytest.raises(rs.InputError, match=words):
+        as_region(region)

@@ -77,6 +77,9 @@ def augment(g: Realisation, weights: list[Weight], region: Region) -> Augmented:
             + w.D @ signal
             + sum(k @ tap @ integrals for k, tap in zip(weight.integrals, taps, strict=False))
         )
+        if weight.derivatives:
+            from_states, from_input = weight.derivative_terms(g)
+            z = z + from_states @ x + from_input @ driven
         weighted.append(-z / size if weight.channel == "GS" else z)
     matrix = np.vstack([*rates, *weighted, integrators.C @ integrals + integrators.D @ e])
 

@@ -34,7 +34,7 @@ def check_modes(problem: Problem, tolerance: float, deadline: Deadline) -> Itera
             continue
         scaled = scale(Problem((plant,), problem.hinf + problem.h2))
         p, rate, region = scaled.problem.plant, scaled.rate, problem.region
-        suspects = _suspects(p.A, Region(region.decay / rate, region.damping, region.radius / rate))
+        suspects = _suspects(p.A, region.in_units_of(rate))
         sides = [(p.A, p.B2, "cannot be moved by any control input")]
         sides += [] if problem.static else [(p.A.T, p.C2.T, "cannot be seen in any measurement")]
         fixed = [

@@ -60,10 +60,10 @@ def _finished(ax: Any, omega: Array, top: float, bottom: float = math.inf) -> An
 
 def poles(ax: Any, values: ComplexArray, region: Region) -> Any:
     """The poles over their shaded region. Those far faster than the rest are counted in the legend, not drawn."""
-    ax, sizes = axes(ax), np.abs(values)
-    shown = values[sizes <= 30 * np.median(sizes)] if sizes.size and region.radius == math.inf else values
-    reach = 1.15 * max(np.abs(shown).max(initial=0), 2 * region.decay) or 1.0
-    reach = 1.1 * region.radius if region.radius < 3 * reach else reach
+    ax, sizes, (slowest, fastest) = axes(ax), np.abs(values), region.speeds
+    shown = values[sizes <= 30 * np.median(sizes)] if sizes.size and fastest == math.inf else values
+    reach = 1.15 * max(np.abs(shown).max(initial=0), 2 * slowest) or 1.0
+    reach = 1.1 * fastest if fastest < 3 * reach else reach
     label = "Closed-loop poles"
     if len(shown) < len(values):
         label += f" ({len(values) - len(shown)} more, out to {sizes.max():.3g})"

@@ -100,6 +100,7 @@ class NormDesign(Design):
         loop = Realisation.of(self.closed_loop)
         named = [("H∞ channel", channel) for channel in self.hinf_channels]
         named += [("H2 channel", channel) for channel in self.h2_channels]
+        named = named or [("Closed loop", Channel(slice(None), slice(None)))]
         return plots.singular_values(ax, [(name, loop.part(*channel)) for name, channel in named], self.hinf_bound)
 
     def plot_poles(self, ax: Any = None) -> Any:

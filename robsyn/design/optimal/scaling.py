@@ -9,7 +9,6 @@ from robsyn.design.optimal.candidates import Candidate, measure
 from robsyn.design.optimal.feedthrough import allowed_feedthroughs
 from robsyn.design.optimal.problem import Problem
 from robsyn.lmi.conditioning import geometric_mean, mode_speeds, state_scales, typical_gains, untangling
-from robsyn.lmi.regions import Region
 from robsyn.models.generalized import GeneralizedPlant, absorb_feedthrough
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array
@@ -86,7 +85,7 @@ def scale(problem: Problem, pilot: Candidate | None = None) -> Scaled:
         weights=tuple(weights / weights.sum()),
         gamma=problem.gamma / units[0],
         nu=problem.nu / units[1],
-        region=Region(region.decay / rate, region.damping, region.radius / rate),
+        region=region.in_units_of(rate),
     )
     return Scaled(problem, scaled, rate, controls, measurements, units, offset)
 

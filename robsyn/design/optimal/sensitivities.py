@@ -46,6 +46,9 @@ def pole_slacks(poles: ComplexArray, region: Region) -> tuple[Array, ComplexArra
     turn = poles.conj() / size
     slacks = [1 - region.decay / rate, 1 - size / region.radius]
     slopes = [-region.decay / rate**2 + 0j, -turn / region.radius]
+    for radius, center in region.off_center:
+        slacks.append(1 - np.abs(poles - center) / radius)
+        slopes.append(-np.exp(-1j * np.angle(poles - center)) / radius)
     if region.damping:
         slacks.append((rate / size - region.damping) / (1 - region.damping))
         slopes.append(-(1 + rate / size * turn) / size / (1 - region.damping))

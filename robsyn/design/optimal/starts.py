@@ -23,7 +23,7 @@ from robsyn.support.deadline import Deadline
 
 def cautious_controller(problem: Problem) -> Realisation | None:
     """An LQG controller for a scaled problem with a good deal of regularisation, and its decay rate if it can."""
-    for decay in dict.fromkeys((1.05 * problem.region.decay, 0.0)):
+    for decay in dict.fromkeys((1.05 * problem.region.speeds[0], 0.0)):
         for epsilon in (0.1, 1e-3):
             controller = lqg_controller(regularised(problem.plant, epsilon), problem.static, decay)
             if controller and controller.finite and is_stable(problem.plant.close(controller).A):
@@ -78,7 +78,12 @@ def _placed(a: Array, b: Array, gain: Array, region: Region, depth: float) -> Ar
 
 
 def _moved_inside(pole: complex, region: Region, depth: float) -> complex:
-    inset = min(1 + depth, (region.radius / region.decay) ** (depth / 2) if region.decay else math.inf)
-    size = min(max(abs(pole), region.decay * inset**1.5), region.radius / inset**0.5)
-    widest = math.acos(max(region.damping, min(region.decay * inset / size, 1))) / (1 + depth)
+    slowest, fastest = region.speeds
+    inset = min(1 + depth, (fastest / slowest) ** (depth / 2) if slowest else math.inf)
+    size = min(max(abs(pole), slowest * inset**1.5), fastest / inset**0.5)
+    # The law of cosines gives the angle at which a pole of this size leaves a disk.
+    edges = [
+        (size**2 + center**2 - radius**2) / (-2 * size * center) for radius, center in region.off_center if center < 0
+    ]
+    widest = math.acos(min(max(region.damping, slowest * inset / size, *edges), 1)) / (1 + depth)
     return -size * cmath.exp(-1j * min(math.atan2(pole.imag, -pole.real), widest))
