@@ -13,7 +13,7 @@ from robsyn.analysis import h2_integral
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space, as_system, is_proper, require_continuous
 from robsyn.simulation import loops
-from robsyn.simulation.eigenvalues import STIFF_RATIO, eigenvalues
+from robsyn.simulation.eigenvalues import eigenvalues, is_stiff
 from robsyn.support.arrays import Array, ComplexArray
 
 _ROUNDING = float(np.finfo(float).eps)
@@ -85,9 +85,9 @@ def h2_norm(sys: object) -> float:
     if not (system.B.any() and system.C.any()):
         return 0.0
     system = system.balanced()
-    if -poles.real.max() * STIFF_RATIO > np.abs(poles).max():
-        return h2_integral.by_gramian(system)
-    return h2_integral.by_quadrature(_singular_values(system, poles), poles)
+    if is_stiff(poles):
+        return h2_integral.by_quadrature(_singular_values(system, poles), poles)
+    return h2_integral.by_gramian(system)
 
 
 def _proper_realisation(sys: object) -> Realisation | None:

@@ -30,6 +30,11 @@ def eigenvalues(a: Array) -> ComplexArray:
     return poles
 
 
+def is_stiff(poles: ComplexArray) -> bool:
+    """Whether the slowest of these stable poles decays too slowly for a Schur form to resolve beside the fastest."""
+    return bool(-poles.real.max() * STIFF_RATIO < np.abs(poles).max())
+
+
 @np.errstate(all="ignore")
 def _from_inverse(a: Array) -> tuple[ComplexArray, Array]:
     """The poles and their errors, to first order; none if the matrix is singular."""

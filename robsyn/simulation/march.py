@@ -9,12 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robsyn.simulation.eigenvalues import STIFF_RATIO
 from robsyn.simulation.pieces import Pieces, Rows
 from robsyn.support.arrays import Array, ComplexArray, Mask
 
 RADIANS_PER_STEP = 0.3
 # A barely damped loop would need steps without end. After this many blocks its steps grow regardless.
 _RESOLVED_BLOCKS = 64
+# At RADIANS_PER_STEP these give a slope to five digits, which is more than the cubic between two steps needs.
+_LOGARITHM_TERMS = 8
 
 
 @dataclass
@@ -97,12 +100,26 @@ def march(motion: Motion, duration: float = np.inf, refinement: int = 1, a: Arra
             motion.step[ending] = (duration - motion.time[ending]) / steps
             speed = np.abs(motion.poles[ending]).max(axis=1)
             motion.increment[ending] = increments(a[motion.rows[ending]], motion.step[ending], speed)
+        if a is not None and (stiff := motion.step * np.abs(motion.poles).max(axis=1) > STIFF_RATIO).any():
+            motion.slopes[stiff] = _slow_slopes(motion.only(stiff))
         states = trajectory(motion.increment + identity, motion.state, steps)
         yield _pieces(motion, states, resolved=motion.step < 4 * wanted * refinement)
         motion.time, motion.state = motion.time + steps * motion.step, states[:, -1]
         going = ~ending if np.isfinite(duration) else motion.time < lifetime(motion.poles)
         motion = motion if going.all() else motion.only(going)
         block += 1
+
+
+def _slow_slopes(motion: Motion) -> Array:
+    """c log(I + increment)/step, by its series, in place of c a.
+
+    Once the fast modes have died, c a x would multiply the rounding that is left in them by their speed.
+    """
+    term, total = -motion.values, np.zeros_like(motion.values)
+    for order in range(1, _LOGARITHM_TERMS + 1):
+        term = -term @ motion.increment
+        total += term / order
+    return total / motion.step[:, None, None]
 
 
 def _longest_step(motion: Motion) -> Array:

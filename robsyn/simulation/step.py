@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from robsyn.simulation.dead_time import DelayLoops
+from robsyn.simulation.eigenvalues import is_stiff
 from robsyn.simulation.loops import StateLoop, TransferLoops
 from robsyn.simulation.march import free_response
 from robsyn.simulation.pieces import Pieces, Tally, tally
@@ -90,12 +91,16 @@ def state_step_scores(loop: StateLoop) -> dict[str, float]:
     errors = loop.final[:outputs]
     rise = np.ones(count)
     rise[:outputs] = _rise(np.diag(errors))
-    tallies = [Tally(count, ["iae", "itae"], SETTLING_BAND * np.abs(rise)) for _ in range(outputs)]
+    stiff = is_stiff(loop.poles)
+    tallies = [Tally(count, ["iae", "itae", *["ise"] * stiff], SETTLING_BAND * np.abs(rise)) for _ in range(outputs)]
     controls = [Tally(count, ["extremes"]) for _ in range(count - outputs)]
     a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
     tally(free_response(a, -loop.rest.T, c, poles), tallies + controls)
-    energy = solve_continuous_lyapunov(loop.a.T, -loop.c[:outputs].T @ loop.c[:outputs])
-    ise = np.abs(np.diag(loop.rest.T @ energy @ loop.rest))
+    if stiff:
+        ise = np.sum([error.ise for error in tallies], axis=0)
+    else:
+        energy = solve_continuous_lyapunov(loop.a.T, -loop.c[:outputs].T @ loop.c[:outputs])
+        ise = np.abs(np.diag(loop.rest.T @ energy @ loop.rest))
     iae = np.sum([error.iae for error in tallies], axis=0)
     peaks = np.max([error.peak(final) for error, final in zip(tallies, errors, strict=True)], axis=0)
     steps, loads = slice(outputs), slice(outputs, None)

@@ -103,8 +103,23 @@ def test_a_pole_that_only_rounding_moves_off_the_axis_is_not_stable(seed):
     assert hinf_norm(control.ss(basis @ a @ basis.T, np.ones((4, 1)), np.ones((1, 4)), 0)) == np.inf
 
 
-def test_a_stiff_loop_of_several_channels_has_finite_scores():
-    a = [[0, 1, 0], [-0.05, -1e8, 0], [0, 0, -1]]
-    plant = control.ss(a, [[0, 0], [1, 0], [0, 1]], [[0.05, 0, 0], [0, 0, 0.5]], 0)
-    scores = rs.verify(plant, np.eye(2), scores=["ms", "mt"]).worst_scores
-    assert scores == pytest.approx({"ms": 1, "mt": 0.5, "abscissa": -1e-9}, rel=1e-6, abs=0)
+@pytest.mark.parametrize("dual", [False, True])
+@pytest.mark.parametrize("slow", [1e-5, 1e-9, 1e-12])
+def test_a_stiff_loop_of_several_channels_has_the_scores_of_its_slow_lag(slow, dual):
+    a, b, c = (
+        np.array([[0, 1, 0], [0, -1e8, 0], [0, 0, 0]]),
+        np.eye(3, 2, -1),
+        np.array([[1e8 * slow, 0, 0], [0, 0, 1]]),
+    )
+    plant = control.ss(a.T, c.T, b.T, 0) if dual else control.ss(a, b, c, 0)
+    expected = {
+        "ms": 1,
+        "mt": 1,
+        "abscissa": -slow,
+        "iae": 1 / slow,
+        "ise": 0.5 / slow,
+        "settling_time": np.log(50) / slow,
+    }
+    for scenario in (None, rs.Scenario(30 / slow, 1)):
+        scores = rs.verify(plant, np.eye(2), scenario=scenario, scores=list(expected)).worst_scores
+        assert scores == pytest.approx(expected, rel=1e-4, abs=0)
