@@ -8,6 +8,7 @@ import numpy as np
 from robsyn.analysis.sampling import stands_for_more
 from robsyn.analysis.stabilising.lines import Ranges, probe_points, stable_gains
 from robsyn.analysis.stabilising.tighten import for_family, is_connected
+from robsyn.analysis.time_limited import time_limited
 from robsyn.models.coerce import as_single_loop
 from robsyn.models.numbers import whole_number
 from robsyn.models.transfer import TransferBatch
@@ -25,6 +26,7 @@ class GainRange(list[tuple[float, float]]):
         return super().__repr__() + ("" if self.exact else "  # from samples of the family")
 
 
+@time_limited()
 def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> GainRange:
     """Every gain k for which u = k (r - y) stabilises all members of the plant.
 
@@ -47,13 +49,13 @@ def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
     >>> gain_range(control.tf([6], [1, 6, 11, 6]))
     [(-1.0, 10.0)]
     """
-    family = as_single_loop(plant, "gain_range")
+    deadline, family = Deadline(time_limit), as_single_loop(plant, "gain_range")
     found = for_family(
         family,
-        lambda members: stable_gains(members, is_connected(family)),
+        lambda members: stable_gains(members, is_connected(family), deadline),
         _probes,
         first_order=True,
-        deadline=Deadline(time_limit),
+        deadline=deadline,
         seed=whole_number(seed, "seed"),
     )
     return GainRange(found.drawn, (found.exact and not stands_for_more(plant)) or not found.drawn)

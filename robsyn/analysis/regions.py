@@ -14,6 +14,7 @@ from robsyn.analysis.stabilising.region import Region
 from robsyn.analysis.stabilising.sweep import stable_strips
 from robsyn.analysis.stabilising.tighten import for_family, is_connected, pid_batch
 from robsyn.analysis.stabilising.units import Units
+from robsyn.analysis.time_limited import time_limited
 from robsyn.errors import InputError
 from robsyn.models.coerce import as_single_loop
 from robsyn.models.controller import PID
@@ -26,6 +27,7 @@ from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 _CONFIRMING_POINTS = 24
 
 
+@time_limited()
 def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> Region:
     """Every controller kp + ki/s that stabilises all members of the plant.
 
@@ -51,6 +53,7 @@ def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0)
     return _region(plant, "pi_region", "kd", 0.0, Deadline(time_limit), whole_number(seed, "seed"))
 
 
+@time_limited()
 def pid_region(
     plant: Any, kp: Any = None, kd: Any = None, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
 ) -> Region:
@@ -119,8 +122,8 @@ def _draw(members: Sequence[Transfer], fixed: str, value: float, connected: bool
         return Outline()
     units = Units.of(members[0])
     scaled = [units.normalised(member) for member in dict.fromkeys(members)]
-    plane = (FixedKd if fixed == "kd" else FixedKp)(scaled, value / units.size(fixed))
-    drawn = outline(stable_strips(plane, connected, deadline), plane)
+    plane = (FixedKd if fixed == "kd" else FixedKp)(scaled, value / units.size(fixed), deadline)
+    drawn = outline(stable_strips(plane, connected), plane)
     return drawn.scaled(units.size("kp" if fixed == "kd" else "kd"), units.size("ki"))
 
 

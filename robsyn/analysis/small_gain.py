@@ -9,6 +9,7 @@ import numpy as np
 from robsyn.analysis.additive.search import Highest, highest_peak
 from robsyn.analysis.sampling import stands_for_more
 from robsyn.analysis.stabilising.membership import require_well_posed, stabilises
+from robsyn.analysis.time_limited import time_limited
 from robsyn.models.coerce import as_single_loop
 from robsyn.models.controller import as_controller
 from robsyn.models.numbers import whole_number
@@ -90,6 +91,7 @@ class SmallGain:
         return f"SmallGain({facts})\n  {self.explanation}"
 
 
+@time_limited()
 def small_gain(plant: Any, controller: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> SmallGain:
     """Check that every plant G stays close enough to the nominal Gn: |C/(1 + Gn C)| |G - Gn| < 1 at all frequencies.
 

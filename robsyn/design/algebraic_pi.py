@@ -19,6 +19,7 @@ from robsyn.analysis.stabilising.lines import (
 )
 from robsyn.analysis.stabilising.tighten import Found, for_family, is_connected, pid_batch
 from robsyn.analysis.stabilising.units import Units
+from robsyn.analysis.time_limited import time_limited
 from robsyn.design.nominal import design_model
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, InputError
@@ -50,6 +51,7 @@ class FirstOrder:
         return (2 * m - a0) / b0, m * m / b0
 
 
+@time_limited(DesignError)
 def algebraic_pi(
     plant: Any, overshoot: Any = DEFAULT_OVERSHOOT, m: Any = None, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
 ) -> Design:
@@ -91,16 +93,16 @@ def algebraic_pi(
     if m is not None and overshoot != DEFAULT_OVERSHOOT:
         raise InputError("Give overshoot or m, not both: the overshoot only serves to choose m.")
     m = None if m is None else positive_number(m, "m")
-    nominal = design_model(plant)
+    deadline, nominal = Deadline(time_limit), design_model(plant)
     model = _first_order(Transfer.of(nominal.system))
-    found = _stabilising_m(family, model, Deadline(time_limit), whole_number(seed, "seed"))
+    found = _stabilising_m(family, model, deadline.share(0.8), whole_number(seed, "seed"))
     if m is None:
         m = _m_for_overshoot(overshoot, float(model.a0), _advice(found))
     kp, ki = model.gains(m)
     if not (math.isfinite(kp) and math.isfinite(ki) and ki):
         raise InputError(f"m = {m:g} gives gains beyond the range of floating-point numbers.")
     m_range = _range_around(m, found.drawn)
-    ki_range = _range_around(ki, stable_integral_gains(found.members, kp, 0.0, is_connected(family)))
+    ki_range = _range_around(ki, stable_integral_gains(found.members, kp, 0.0, is_connected(family), deadline))
     if not (m_range and ki_range):
         raise DesignError(
             f"At m = {m:.6g} the rule gives kp = {kp:.6g} and ki = {ki:.6g}, which lies outside the stabilising "
@@ -161,13 +163,17 @@ def _stabilising_m(plant: LinearPlant, model: FirstOrder, deadline: Deadline, se
 
     def draw(members: Sequence[Transfer]) -> Ranges:
         scanned = [member for member in members if member.delay or len(member.den) > LARGEST_EXACT_ORDER + 1]
-        exact = stable_ranges([m for m in members if m not in scanned], terms, polynomial([1, 0]), is_connected(plant))
+        exact = stable_ranges(
+            [m for m in members if m not in scanned], terms, polynomial([1, 0]), is_connected(plant), deadline
+        )
         ranges = common_ranges(exact, [(0.0, math.inf)])
         if not scanned:
             return ranges
         speeds = [1 / float(member.delay) if member.delay else float(Units.of(member).frequency) for member in scanned]
         speeds += [abs(float(model.a0))] * bool(model.a0)
-        return common_ranges(ranges, scanned_ranges(scanned, controllers, min(speeds) / 1e4, max(speeds) * 1e4))
+        return common_ranges(
+            ranges, scanned_ranges(scanned, controllers, min(speeds) / 1e4, max(speeds) * 1e4, deadline)
+        )
 
     return for_family(plant, draw, lambda ranges: controllers(probe_points(ranges)), True, deadline, seed)
 

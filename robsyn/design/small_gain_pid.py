@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from robsyn.analysis.additive.search import highest_peak
 from robsyn.analysis.small_gain import small_gain
+from robsyn.analysis.time_limited import time_limited
 from robsyn.design.modes import Modes, damping
 from robsyn.design.result import Design
 from robsyn.errors import DesignError
@@ -27,6 +28,7 @@ TARGET_PEAK = 1 - 1e-6
 SEARCH_RANGE = 1e7
 
 
+@time_limited(DesignError)
 def small_gain_pid(
     plant: Any, r: Any = None, tf: Any = 0, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
 ) -> Design:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from robsyn.analysis.time_limited import time_limited
 from robsyn.design.result import Design
 from robsyn.design.tuning.merit import Goal
 from robsyn.design.tuning.session import Session
 from robsyn.design.tuning.space import STRUCTURES
-from robsyn.errors import lower_case_choice
+from robsyn.errors import DesignError, lower_case_choice
 from robsyn.models.coerce import as_plant, as_single_loop
 from robsyn.models.controller import PID
 from robsyn.models.numbers import whole_number
@@ -16,6 +17,7 @@ from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.verification.scoring import read_requirements, score_name
 
 
+@time_limited(DesignError)
 def tune(
     plant: Any,
     structure: str = "pi",

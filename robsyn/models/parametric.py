@@ -17,6 +17,7 @@ from robsyn.exact.reader import PARAMETERS
 from robsyn.models.box import Box
 from robsyn.models.expansion import Expansion
 from robsyn.models.expression import NAME, names_in, parse
+from robsyn.models.float_polynomials import FloatPolynomials, Term
 from robsyn.models.numbers import Interval, exact_number, interval
 from robsyn.models.plant import BoxPlant
 from robsyn.models.transfer import Transfer, TransferBatch
@@ -60,7 +61,7 @@ class ParametricPlant(BoxPlant):
                 f"above its denominator's {len(family.den) - 1}."
             )
         polynomials = [*family.num[::-1], *family.den[::-1], family.delay_num, family.delay_den]
-        self._terms = [self._float_terms(poly) for poly in polynomials]
+        self._floats = FloatPolynomials([self._float_terms(poly) for poly in polynomials], self.box.dimension)
         budget = Budget(_CHECK_NANOSECONDS)
         try:
             self._check_denominators(expansion.divisors, budget)
@@ -75,13 +76,13 @@ class ParametricPlant(BoxPlant):
             ) from None
         self._freeze()
 
-    def _float_terms(self, poly: fmpq_mpoly) -> list[tuple[float, list[tuple[int, int]]]]:
+    def _float_terms(self, poly: fmpq_mpoly) -> list[Term]:
         for bound in term_bounds(poly, self.family.ranges, UNLIMITED):
             exact_number(fraction(bound), "A coefficient of expression")
         return [
             (
                 float(exact_number(fraction(value), "A number in expression")),
-                [(i, int(p)) for i, p in enumerate(powers) if p],
+                [int(power) for power in powers[: self.box.dimension]],
             )
             for powers, value in poly.terms()
         ]
@@ -116,14 +117,7 @@ class ParametricPlant(BoxPlant):
         return Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay))
 
     def batch(self, points: Array) -> TransferBatch:
-        points = np.asarray(points, dtype=float)
-        values = np.zeros((len(self._terms), len(points)))
-        for row, terms in zip(values, self._terms, strict=True):
-            for factor, powers in terms:
-                term: Any = factor
-                for index, power in powers:
-                    term = term * points[:, index] ** power
-                row += term
+        values = self._floats(np.asarray(points, dtype=float))
         split = len(self.family.num)
         return TransferBatch(values[:split].T.copy(), values[split:-2].T.copy(), np.maximum(values[-2] / values[-1], 0))
 

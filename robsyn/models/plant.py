@@ -27,6 +27,11 @@ class Plant(Frozen, ABC):
     def nominal(self) -> Any:
         """The member that stands for the family."""
 
+    @property
+    def listed_orders(self) -> Sequence[int]:
+        """The order of each system that its linear form lists. A box of transfer functions lists none."""
+        return ()
+
     @abstractmethod
     def linear(self) -> "LinearPlant":
         """The family that methods for linear plants work on."""

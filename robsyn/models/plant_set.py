@@ -52,6 +52,10 @@ class PlantSet(LinearPlant, Sequence[Any]):
     def has_delay(self) -> bool:
         return any(isinstance(plant, DelayedSystem) for plant in self._plants)
 
+    @property
+    def listed_orders(self) -> Sequence[int]:
+        return [order_of(plant) for plant in self.plants]
+
     @cached_property
     def transfers(self) -> tuple[Transfer, ...]:
         """The members of a single-loop set, exactly."""
@@ -106,6 +110,14 @@ def as_member(value: Any, field: str) -> control.LTI | DelayedSystem:
     system = as_system(value, field)
     require_proper(system, field)
     return system
+
+
+def order_of(system: control.LTI | DelayedSystem) -> int:
+    """The number of states, or the highest degree of a denominator."""
+    rational = system.sys if isinstance(system, DelayedSystem) else system
+    if isinstance(rational, control.StateSpace):
+        return int(rational.nstates)
+    return max(len(den) for row in rational.den for den in row) - 1
 
 
 def _shape(plant: control.LTI | DelayedSystem) -> tuple[int, int]:

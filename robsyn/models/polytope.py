@@ -1,6 +1,6 @@
 """The convex hull of state-space models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import control
@@ -61,6 +61,10 @@ class PolytopicPlant(LinearPlant):
     @property
     def shape(self) -> tuple[int, int]:
         return self._vertices.shape
+
+    @property
+    def listed_orders(self) -> Sequence[int]:
+        return [system.nstates for system in self.systems]
 
     def __repr__(self) -> str:
         return f"PolytopicPlant({len(self._vertices)} vertices, {self._matrices[0].shape[1]} states)"

@@ -1,11 +1,22 @@
 """The clock behind every `time_limit`."""
 
+import math
 import time
+from collections.abc import Iterable, Iterator
 from numbers import Real
+from typing import TypeVar
 
-from robsyn.errors import InputError
+from robsyn.errors import InputError, RobsynError
+
+Item = TypeVar("Item")
 
 DEFAULT_TIME_LIMIT = 60.0
+# Seconds past its deadline in which work that has no partial result may still finish.
+GRACE = 1.0
+
+
+class OutOfTime(RobsynError):
+    """Work that has no partial result was cut short by its deadline."""
 
 
 class Deadline:
@@ -28,3 +39,13 @@ class Deadline:
     def share(self, fraction: float = 1.0) -> "Deadline":
         """An earlier deadline, for a step that may use only this fraction of the time left."""
         return Deadline(max(self.remaining * fraction, 1e-9))
+
+    def checked(self, steps: Iterable[Item]) -> Iterator[Item]:
+        """The steps of work that has no partial result. Raises OutOfTime once the grace has passed too."""
+        for step in steps:
+            if time.monotonic() > self._end + GRACE:
+                raise OutOfTime
+            yield step
+
+
+NEVER = Deadline(math.inf)

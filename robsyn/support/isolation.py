@@ -17,6 +17,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from typing import IO, Any, NamedTuple, TypeVar
 
+import cloudpickle
+
 from robsyn.support.deadline import Deadline
 
 Item = TypeVar("Item")
@@ -65,13 +67,13 @@ def can_fork() -> bool:
 def isolated(search: Callable[[Deadline], Iterable[Item]], deadline: Deadline) -> Generator[Item, None, None]:
     """Yield what `search(deadline)` yields in a child process, until it ends or the deadline passes.
 
-    The search and its results must pickle, and an error in it is raised here. The child is dead and reaped when
-    this generator ends or is closed, and it ends itself if this process dies.
+    The search and its results travel by cloudpickle, and an error in it is raised here. The child is dead and reaped
+    when this generator ends or is closed, and it ends itself if this process dies.
     """
     if deadline.expired:
         return
     forked = can_fork()
-    request = b"" if forked else pickle.dumps(sys.path) + pickle.dumps((search, deadline.remaining))
+    request = b"" if forked else pickle.dumps(sys.path) + cloudpickle.dumps((search, deadline.remaining))
     child = _fork(search, deadline) if forked else _spawn()
     end, messages = Deadline(deadline.remaining + _GRACE), queue.SimpleQueue[tuple[str, Any]]()
     courier = threading.Thread(target=_exchange, args=(child, request, messages), daemon=True)
@@ -162,7 +164,7 @@ def _serve(search: Search, deadline: Deadline, lifeline: int, sink: int) -> None
     with os.fdopen(sink, "wb") as results:
 
         def send(kind: str, value: Any) -> None:
-            results.write(pickle.dumps((kind, value)))
+            results.write(cloudpickle.dumps((kind, value)))
             results.flush()
 
         try:

@@ -33,10 +33,7 @@ def promising_gaps(plane: Plane, connected: bool) -> Gaps:
     edges = [_edges(events, plane.horizon) for events in plane.events]
     plant = np.repeat(np.arange(len(edges)), [len(own) - 1 for own in edges])
     x = np.concatenate([typical_points(own) for own in edges])
-    crossings = plane.crossings(x, x, plant)
-    ki, passed = _calmest_cell(crossings)
-    count = unstable_roots(plane.loops(plant, x, ki)) - passed
-    spare = np.maximum(-crossings.change, 0).sum(axis=1) - count
+    count, spare = np.hstack([_counts(plane, x[rows], plant[rows]) for rows in plane.batches(len(x))])
     count[spare < 0] = np.inf
     shared = _edges(np.concatenate(plane.events), plane.horizon)
     typical = typical_points(shared)
@@ -47,6 +44,14 @@ def promising_gaps(plane: Plane, connected: bool) -> Gaps:
         kept &= _keeps_degree(plane, typical)
     bands = int(spare[own_gap[:, kept]].sum(axis=0).max(initial=0)) + 1
     return Gaps(shared[:-1][kept], shared[1:][kept], typical[kept], total[kept].astype(np.intp), bands)
+
+
+def _counts(plane: Plane, x: Array, plant: Indices) -> Array:
+    """The unstable roots at ki = -∞, and how many more than that can leave as ki rises."""
+    crossings = plane.crossings(x, x, plant)
+    ki, passed = _calmest_cell(crossings)
+    count = unstable_roots(plane.loops(plant, x, ki)) - passed
+    return np.array([count, np.maximum(-crossings.change, 0).sum(axis=1) - count])
 
 
 def _edges(events: Array, horizon: float) -> Array:

@@ -16,11 +16,14 @@ from robsyn.exact.polynomials import is_hurwitz, polynomial, rational
 from robsyn.models.numbers import shortest_decimal
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.support.arrays import Array
+from robsyn.support.deadline import NEVER, Deadline
 
 Ranges = list[tuple[float, float]]
 
 
-def stable_ranges(plants: Sequence[Transfer], terms: Sequence[fmpq_poly], den: fmpq_poly, connected: bool) -> Ranges:
+def stable_ranges(
+    plants: Sequence[Transfer], terms: Sequence[fmpq_poly], den: fmpq_poly, connected: bool, deadline: Deadline
+) -> Ranges:
     """The open ranges of k in which (terms[0] + k terms[1] + ...)/den stabilises rational plants, exactly.
 
     In a `connected` family the closed-loop leading coefficient must also have one sign, or it vanishes in between.
@@ -33,28 +36,33 @@ def stable_ranges(plants: Sequence[Transfer], terms: Sequence[fmpq_poly], den: f
 
     def is_stable(k: float) -> bool:
         gain = rational(shortest_decimal(k))
-        closed = [sum((term * gain**power for power, term in enumerate(loop)), fmpq_poly()) for loop in loops]
+        closed = [
+            sum((term * gain**power for power, term in enumerate(loop)), fmpq_poly())
+            for loop in deadline.checked(loops)
+        ]
         shapes = {(poly.degree(), poly.leading_coefficient() > 0) for poly in closed}
         return all(map(is_hurwitz, closed)) and not (connected and len(shapes) > 1)
 
-    return _stable_cells((gain for loop in loops for gain in boundary_gains(loop)), is_stable)
+    return _stable_cells((gain for loop in deadline.checked(loops) for gain in boundary_gains(loop)), is_stable)
 
 
-def stable_gains(plants: Sequence[Transfer], connected: bool) -> Ranges:
+def stable_gains(plants: Sequence[Transfer], connected: bool, deadline: Deadline = NEVER) -> Ranges:
     """The open ranges of a plain gain that stabilises these plants, with or without dead time."""
     plain = [plant for plant in plants if not plant.delay]
-    ranges = stable_ranges(plain, [fmpq_poly(), fmpq_poly([1])], fmpq_poly([1]), connected)
-    for plant in dict.fromkeys(plant for plant in plants if plant.delay):
+    ranges = stable_ranges(plain, [fmpq_poly(), fmpq_poly([1])], fmpq_poly([1]), connected, deadline)
+    for plant in deadline.checked(dict.fromkeys(plant for plant in plants if plant.delay)):
         ranges = common_ranges(ranges, _gains_with_delay(plant))
     return ranges
 
 
-def stable_integral_gains(plants: Sequence[Transfer], kp: float, kd: float, connected: bool) -> Ranges:
+def stable_integral_gains(
+    plants: Sequence[Transfer], kp: float, kd: float, connected: bool, deadline: Deadline = NEVER
+) -> Ranges:
     """The open ranges of ki in which a PID with this kp and kd stabilises these plants."""
     plain = [plant for plant in plants if not plant.delay]
     rest = polynomial([shortest_decimal(kd), shortest_decimal(kp), 0])
-    ranges = stable_ranges(plain, [rest, fmpq_poly([1])], fmpq_poly([0, 1]), connected)
-    for plant in dict.fromkeys(plant for plant in plants if plant.delay):
+    ranges = stable_ranges(plain, [rest, fmpq_poly([1])], fmpq_poly([0, 1]), connected, deadline)
+    for plant in deadline.checked(dict.fromkeys(plant for plant in plants if plant.delay)):
         ranges = common_ranges(ranges, _integral_gains_with_delay(plant, kp, kd))
     return ranges
 
@@ -72,13 +80,17 @@ def _integral_gains_with_delay(plant: Transfer, kp: float, kd: float) -> Ranges:
 
 
 def scanned_ranges(
-    plants: Sequence[Transfer], controllers: Callable[[Array], TransferBatch], low: float, high: float
+    plants: Sequence[Transfer],
+    controllers: Callable[[Array], TransferBatch],
+    low: float,
+    high: float,
+    deadline: Deadline,
 ) -> Ranges:
     """The stable ranges of a positive k along any curve, by a scan from `low` to `high` and bisection."""
     batch = TransferBatch.of(plants)
 
     def stable(k: Array) -> Mask:
-        return failures(batch, controllers(k)).sum(axis=0) == 0
+        return failures(batch, controllers(k), deadline).sum(axis=0) == 0
 
     grid = np.geomspace(low, high, int(40 * math.log10(high / low)) + 2)
     verdicts = stable(grid)

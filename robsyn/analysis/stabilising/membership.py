@@ -1,6 +1,7 @@
 """Whether one controller stabilises a whole family, as a proof one way or the other."""
 
 from robsyn.analysis.sampling import fixed_members
+from robsyn.analysis.time_limited import is_costly
 from robsyn.errors import InputError, RobsynError
 from robsyn.exact.kharitonov import IntervalLoop
 from robsyn.exact.polynomials import is_hurwitz, polynomial
@@ -16,7 +17,7 @@ def stabilises(plant: LinearPlant, controller: Transfer, deadline: Deadline) -> 
     num, den = polynomial(controller.num), polynomial(controller.den)
     if isinstance(plant, IntervalPlant):
         return IntervalLoop(plant.num, plant.den, num, den).is_stable()
-    if not plant.has_delay and (members := fixed_members(plant)):
+    if not plant.has_delay and not is_costly(plant) and (members := fixed_members(plant)):
         return all(
             _is_well_posed(each, controller) and is_hurwitz(polynomial(each.den) * den + polynomial(each.num) * num)
             for each in members

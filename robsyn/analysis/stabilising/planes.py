@@ -1,7 +1,7 @@
 """The two planes of PID gains. In each, x is kp or kd, and the boundary is a set of graphs ki(x)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,12 @@ from robsyn.analysis.stabilising.locus import Locus, inverse_response, solve_bra
 from robsyn.analysis.stabilising.root_count import Indices, open_loops
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.support.arrays import Array
+from robsyn.support.deadline import NEVER, Deadline
 
 # A region that is still open this far beyond every landmark counts as unbounded.
 HORIZON = 1e6
+# Points of curves, times the plants' order, that are found between two looks at the deadline.
+_WORK_AT_ONCE = 1_000_000
 
 
 class Crossings(NamedTuple):
@@ -34,12 +37,12 @@ class Plane(ABC):
     horizon: float
     owner: Indices
 
-    def __init__(self, plants: Sequence[Transfer]) -> None:
-        self.plants = TransferBatch.of(plants)
-        self.loci = [Locus(plant) for plant in plants]
+    def __init__(self, plants: Sequence[Transfer], deadline: Deadline) -> None:
+        self.plants, self.deadline = TransferBatch.of(plants), deadline
+        self.loci = [Locus(plant) for plant in deadline.checked(plants)]
         self._factored = TransferBatch.of([locus.factored for locus in self.loci])
         self._even = TransferBatch.of([locus.even for locus in self.loci]).num
-        by_plant = [locus.branches() for locus in self.loci]
+        by_plant = [locus.branches() for locus in deadline.checked(self.loci)]
         self.branches = [branch for branches in by_plant for branch in branches]
         self._plant_of_branch = np.repeat(np.arange(len(plants)), [len(branches) for branches in by_plant])
         self._low, self._high, self._direction = (
@@ -57,6 +60,11 @@ class Plane(ABC):
     @abstractmethod
     def controllers(self, x: Array, ki: Array) -> Array:
         """Rows of (kd, kp, ki), the controller's numerator."""
+
+    def batches(self, count: int) -> Iterator[slice]:
+        """Splits the rows of a call of `crossings`, so that many plants cost neither the deadline nor the memory."""
+        size = _WORK_AT_ONCE // ((len(self.owner) + 1) * self.plants.den.shape[1]) + 1
+        return self.deadline.checked(slice(start, start + size) for start in range(0, max(count, 1), size))
 
     def loops(self, plant: Indices, x: Array, ki: Array) -> TransferBatch:
         return open_loops(self.plants[plant], self.controllers(x, ki), np.array([[1.0, 0.0]]))
@@ -105,8 +113,8 @@ class Plane(ABC):
 class FixedKd(Plane):
     """The plane of (kp, ki)."""
 
-    def __init__(self, plants: Sequence[Transfer], kd: float) -> None:
-        super().__init__(plants)
+    def __init__(self, plants: Sequence[Transfer], kd: float, deadline: Deadline = NEVER) -> None:
+        super().__init__(plants, deadline)
         self.kd = kd
         self.asymptotes = np.array([kp for branch in self.branches for kp in branch.asymptotes])
         self.events = [
@@ -114,7 +122,7 @@ class FixedKd(Plane):
             for index, ends in enumerate(self._ends)
         ]
         marks = []
-        for locus in self.loci:
+        for locus in deadline.checked(self.loci):
             omega = np.concatenate([locus.corners, locus.real_axis_frequencies])
             marks.append(locus(np.array(locus.off_zeros(omega, margin=1e-3))).real)
         tabled = [
@@ -136,8 +144,8 @@ class FixedKd(Plane):
 class FixedKp(Plane):
     """The plane of (kd, ki), where the curves are straight lines (Datta, Ho and Bhattacharyya, 2000)."""
 
-    def __init__(self, plants: Sequence[Transfer], kp: float) -> None:
-        super().__init__(plants)
+    def __init__(self, plants: Sequence[Transfer], kp: float, deadline: Deadline = NEVER) -> None:
+        super().__init__(plants, deadline)
         self.kp, self.asymptotes = kp, np.empty(0)
         omega, offset, change = (row[0] for row in self._singular(np.array([kp]), np.array([kp]), None))
         kept = change != 0

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from robsyn.models.transfer import TransferBatch, evaluate
 from robsyn.simulation.polynomials import companion, multiply, with_width
 from robsyn.support.arrays import Array, ComplexArray
+from robsyn.support.deadline import NEVER, Deadline
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 ON_AXIS = 1e-12
-_LOOPS_AT_ONCE = 10_000
+# Loops tried in one go, for memory; and with dead time, the sum of their squared orders, for a tenth of a second.
+_LOOPS_AT_ONCE, _DELAYED_WORK = 10_000, 250_000
 
 
 def roots(polynomials: Array) -> ComplexArray:
@@ -42,12 +44,21 @@ def are_stable(loops: TransferBatch) -> Mask:
     return stable
 
 
-def failures(plants: TransferBatch, controllers: TransferBatch) -> Mask:
+def loops_at_once(plants: TransferBatch) -> int:
+    """How many loops around such plants to try between two looks at a deadline."""
+    return (
+        min(_DELAYED_WORK // (plants.den.shape[1] + 1) ** 2 + 1, _LOOPS_AT_ONCE)
+        if plants.delay.any()
+        else _LOOPS_AT_ONCE
+    )
+
+
+def failures(plants: TransferBatch, controllers: TransferBatch, deadline: Deadline = NEVER) -> Mask:
     """Whether the plant of each row is unstable with the controller of each column."""
     plant, controller = np.divmod(np.arange(len(plants) * len(controllers)), len(controllers))
-    failed = np.empty(len(plant), dtype=bool)
-    for start in range(0, len(plant), _LOOPS_AT_ONCE):
-        rows = slice(start, start + _LOOPS_AT_ONCE)
+    failed, size = np.empty(len(plant), dtype=bool), loops_at_once(plants)
+    for start in deadline.checked(range(0, len(plant), size)):
+        rows = slice(start, start + size)
         chosen = controllers[controller[rows]]
         failed[rows] = ~are_stable(open_loops(plants[plant[rows]], chosen.num, chosen.den))
     return failed.reshape(len(plants), len(controllers))

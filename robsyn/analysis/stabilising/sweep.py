@@ -13,14 +13,14 @@ from robsyn.analysis.stabilising.planes import Plane
 from robsyn.analysis.stabilising.root_count import Indices, Mask
 from robsyn.analysis.stabilising.strips import Strip, band_width, confirmed, strips_of
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import OutOfTime
 
 EDGE_TOLERANCE = 1e-4
 ROUNDS = 24
 MOST_SAMPLES = 30_000
 
 
-def stable_strips(plane: Plane, connected: bool, deadline: Deadline) -> list[Strip]:
+def stable_strips(plane: Plane, connected: bool) -> list[Strip]:
     """The strips that make up the region. In a `connected` family, plants lie between the given ones too."""
     gaps = promising_gaps(plane, connected)
     if not len(gaps.start):
@@ -29,12 +29,14 @@ def stable_strips(plane: Plane, connected: bool, deadline: Deadline) -> list[Str
     low, high = _bands(plane, gaps, x)
     for _ in range(ROUNDS):
         new = np.setdiff1d(_further_samples(x, gap_of(gaps, x), low, high), x)
-        if not len(new) or len(x) > MOST_SAMPLES or deadline.expired:
+        if not len(new) or len(x) > MOST_SAMPLES or plane.deadline.expired:
+            break
+        try:
+            more = new, *_bands(plane, gaps, new)
+        except OutOfTime:
             break
         order = np.argsort(np.concatenate([x, new]))
-        x, low, high = (
-            np.concatenate(pair)[order] for pair in zip((x, low, high), (new, *_bands(plane, gaps, new)), strict=True)
-        )
+        x, low, high = (np.concatenate(pair)[order] for pair in zip((x, low, high), more, strict=True))
     return confirmed(plane, strips_of(gaps, x, low, high))
 
 
@@ -54,6 +56,11 @@ def _first_samples(plane: Plane, gaps: Gaps) -> Array:
 
 def _bands(plane: Plane, gaps: Gaps, x: Array) -> tuple[Array, Array]:
     """The lower and upper edges of every band at each x."""
+    low, high = zip(*(_some_bands(plane, gaps, x[rows]) for rows in plane.batches(len(x))), strict=True)
+    return np.vstack(low), np.vstack(high)
+
+
+def _some_bands(plane: Plane, gaps: Gaps, x: Array) -> tuple[Array, Array]:
     gap = gap_of(gaps, x)
     ki, change = plane.crossings(x, gaps.typical[gap])
     pairs = np.abs(change).max(axis=0) > 1

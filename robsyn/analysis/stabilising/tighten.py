@@ -5,19 +5,20 @@ to stabilise join the few, and the set is drawn again.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from robsyn.analysis.sampling import fixed_members, sampler_of
-from robsyn.analysis.stabilising.root_count import Mask, failures
+from robsyn.analysis.sampling import Sampler, fixed_members, sampler_of
+from robsyn.analysis.stabilising.root_count import Mask, failures, loops_at_once
 from robsyn.models.interval import IntervalPlant
 from robsyn.models.plant import LinearPlant
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
 
 Drawn = TypeVar("Drawn")
 
@@ -27,6 +28,8 @@ FIRST_MEMBERS = 16
 ADDED_PER_ROUND = 12
 # Loops tried in one round. A test with dead time costs some twenty times more.
 LOOPS, LOOPS_WITH_DELAY = 400_000, 40_000
+# A polytope's members each cost two sets of eigenvalues.
+_MEMBERS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,16 @@ def for_family(
     if isinstance(plant, IntervalPlant) and first_order:
         deciding = tuple(plant.kharitonov_transfers())
     deciding = tuple(dict.fromkeys(deciding))
-    if 0 < len(deciding) <= MOST_AT_ONCE:
+    if not 0 < len(deciding) <= MOST_AT_ONCE:
+        return _tightened(plant, draw, probes, deadline, seed)
+    if len(deciding) <= 4 * FIRST_MEMBERS:
         return Found(draw(deciding), deciding, True)
-    return _tightened(plant, draw, probes, deadline, seed)
+    # A few members cost little beside all, and give a result even if the time runs out.
+    few = deciding[:: len(deciding) // FIRST_MEMBERS]
+    found = Found(draw(few), few, False)
+    with suppress(OutOfTime):
+        found = Found(draw(deciding), deciding, True)
+    return found
 
 
 def _tightened(
@@ -78,21 +88,33 @@ def _tightened(
     points = rng.permutation(members.corners)[:FIRST_MEMBERS]
     chosen = plant.kharitonov_transfers() if isinstance(plant, IntervalPlant) else list(map(members.transfer, points))
     drawn = draw(chosen)
-    for _ in range(ROUNDS):
-        controllers = probes(drawn)
-        if len(controllers):
-            controllers = controllers[~failures(TransferBatch.of(chosen), controllers).any(axis=0)]
-        if not len(controllers) or deadline.expired:
-            break
-        count = min((LOOPS_WITH_DELAY if plant.has_delay else LOOPS) // len(controllers), 8000) // 2 + 1
-        pool = np.vstack([members.spread(count, rng), members.around(points, count, rng)])
-        culprits = pool[_fewest_covering(failures(members.batch(pool), controllers))]
-        if not len(culprits):
-            break
-        points = np.vstack([points[-ADDED_PER_ROUND:], culprits])
-        chosen += map(members.transfer, culprits)
-        drawn = draw(chosen)
+    # Whenever the time runs out, the last set that was drawn holds for its members.
+    with suppress(OutOfTime):
+        for _ in range(ROUNDS):
+            if deadline.expired or not len(controllers := probes(drawn)):
+                break
+            controllers = controllers[~failures(TransferBatch.of(chosen), controllers, deadline).any(axis=0)]
+            if not len(controllers):
+                break
+            count = min((LOOPS_WITH_DELAY if plant.has_delay else LOOPS) // len(controllers), 8000) // 2 + 1
+            pool = np.vstack([members.spread(count, rng), members.around(points, count, rng)])
+            culprits = pool[_fewest_covering(_failures_in_time(members, pool, controllers, deadline))]
+            if not len(culprits):
+                break
+            points = np.vstack([points[-ADDED_PER_ROUND:], culprits])
+            more = [*chosen, *map(members.transfer, deadline.checked(culprits))]
+            drawn, chosen = draw(more), more
     return Found(drawn, tuple(dict.fromkeys(chosen)), False)
+
+
+def _failures_in_time(members: Sampler, pool: Array, controllers: TransferBatch, deadline: Deadline) -> Mask:
+    """A row of `failures` for as many members of the pool as the time allows."""
+    failed, size = [], min(loops_at_once(members.batch(pool[:1])) // len(controllers) + 1, _MEMBERS_AT_ONCE)
+    for start in range(0, len(pool), size):
+        failed.append(failures(members.batch(pool[start : start + size]), controllers, deadline))
+        if deadline.expired:
+            break
+    return np.vstack(failed)
 
 
 def _fewest_covering(failed: Mask) -> list[int]:

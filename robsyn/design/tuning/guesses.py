@@ -1,5 +1,7 @@
 """First guesses: controllers from inside the stabilising region, and loop shapes at every speed that might suit."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from robsyn.analysis.gain_range import gain_range
@@ -7,17 +9,18 @@ from robsyn.analysis.regions import pi_region, pid_region
 from robsyn.analysis.stabilising.lines import probe_points
 from robsyn.analysis.stabilising.outline import Outline
 from robsyn.analysis.stabilising.region import Region
-from robsyn.analysis.stabilising.root_count import failures
+from robsyn.analysis.stabilising.root_count import failures, loops_at_once
 from robsyn.design.tuning.space import Space
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.transfer import TransferBatch
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
 
 _LOOP_PHASES = np.radians([-175, -160, -140, -120, -100, -80, -30])
 _LOOP_GAINS = np.array([1, 0.2])
 _SLICES = 24
-_LOOPS_AT_ONCE = 10_000
+# With no guess found by the deadline, this many shares are still tried.
+_SHARES_WHEN_LATE = 8
 
 
 def first_guesses(space: Space, members: PlantSet, plants: TransferBatch, deadline: Deadline) -> Array:
@@ -31,8 +34,10 @@ def first_guesses(space: Space, members: PlantSet, plants: TransferBatch, deadli
     # Only derivative action can do it, perhaps in a narrow range of kp.
     nearly = _stabilising(space, space.nominal, shapes, deadline)
     for kp in np.quantile((nearly if len(nearly) else shapes)[:, 0], np.arange(0.5, _SLICES) / _SLICES):
-        if not deadline.expired:
-            ki, kd = _inside(pid_region(members, kp=kp)).T
+        if deadline.expired:
+            break
+        with suppress(OutOfTime):
+            ki, kd = _inside(pid_region(members, kp=kp, time_limit=deadline.share(0.5).time_limit)).T
             guesses = np.vstack([guesses, np.column_stack([np.full(len(ki), kp), ki * ("i" in space.structure), kd])])
     return _stabilising(space, plants, guesses, deadline)
 
@@ -40,7 +45,7 @@ def first_guesses(space: Space, members: PlantSet, plants: TransferBatch, deadli
 def _stabilising(space: Space, plants: TransferBatch, gains: Array, deadline: Deadline) -> Array:
     """Guesses are tried in even shares, so that those found by the deadline are of every kind."""
     gains = gains[np.isfinite(gains).all(axis=1) & (gains[:, space.free] != 0).all(axis=1)]
-    stable, shares = np.zeros(len(gains), dtype=bool), len(gains) * len(plants) // _LOOPS_AT_ONCE + 1
+    stable, shares = np.zeros(len(gains), dtype=bool), len(gains) * len(plants) // loops_at_once(plants) + 1
     for first in range(shares):
         rows = np.arange(first, len(gains), shares)
         # Most guesses fail on the first few plants, so those are tried first.
@@ -48,7 +53,7 @@ def _stabilising(space: Space, plants: TransferBatch, gains: Array, deadline: De
             if len(rows) and len(part):
                 rows = rows[~failures(part, space.batch(gains[rows])).any(axis=0)]
         stable[rows] = True
-        if deadline.expired and stable.any():
+        if deadline.expired and (stable.any() or first >= _SHARES_WHEN_LATE):
             break
     return gains[stable]
 
@@ -68,12 +73,15 @@ def _loop_shapes(space: Space) -> Array:
 
 
 def _from_regions(space: Space, members: PlantSet, deadline: Deadline) -> Array:
-    seconds = max(deadline.remaining, 1e-3)
-    if "i" in space.structure:
-        kp, ki = _inside(pi_region(members, seconds)).T
-    else:
-        kp = probe_points(gain_range(members, seconds))
-        ki = np.zeros(len(kp))
+    seconds = deadline.share(0.25).time_limit
+    try:
+        if "i" in space.structure:
+            kp, ki = _inside(pi_region(members, seconds)).T
+        else:
+            kp = probe_points(gain_range(members, seconds))
+            ki = np.zeros(len(kp))
+    except OutOfTime:
+        return np.empty((0, 3))
     gains = np.column_stack([kp, ki, np.zeros(len(kp))])
     if "d" in space.structure and len(gains):
         gains = np.vstack([gains + np.outer(kp / space.crossovers(gains), [0, 0, lead]) for lead in (1e-3, 0.3)])

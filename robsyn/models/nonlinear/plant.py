@@ -178,6 +178,10 @@ class NonlinearPlant(Plant):
     def _linear(self) -> PlantSet:
         return self.linearize()
 
+    @property
+    def listed_orders(self) -> list[int]:
+        return [len(self.states)] * min(self.box.vertex_count, limits.LISTED_VERTICES)
+
     def linear(self) -> PlantSet:
         return self._linear
 

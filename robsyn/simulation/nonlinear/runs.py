@@ -14,12 +14,12 @@ from robsyn.simulation.nonlinear.loop import ClosedLoop
 from robsyn.simulation.nonlinear.outcome import Record, outcome
 from robsyn.simulation.nonlinear.reach import check_limits
 from robsyn.simulation.nonlinear.scales import scales
-from robsyn.simulation.nonlinear.stepper import OutOfTime, Stepper
+from robsyn.simulation.nonlinear.stepper import Stepper
 from robsyn.simulation.nonlinear.timeline import Timeline
 from robsyn.simulation.result import Simulation
 from robsyn.simulation.sampled import Reading, SampledController, Sampler
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
 from robsyn.support.progress import track
 
 FIRST_RUN_SECONDS = 20

@@ -11,17 +11,13 @@ from robsyn.models.nonlinear.dynamics import Compiled
 from robsyn.simulation.nonlinear.loop import ClosedLoop
 from robsyn.simulation.nonlinear.lsoda import lsoda
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
 
 TOLERANCE = 1e-7
 STEPS_PER_CALL = 400
 ATTEMPTS_PER_SAMPLE = 150
 EXPLICIT_STEPS = 4
 RUNAWAY = 1e30
-
-
-class OutOfTime(Exception):
-    """The deadline passed during a run."""
 
 
 class Stepper:
