@@ -75,7 +75,9 @@ def exact_number(value: Any, field: str) -> Fraction:
         number = Fraction(Decimal(str(value)))
     else:
         raise InputError(f"{field} must be a real number, not {value!r:.80}.")
-    if number and not 1e-307 < abs(number) < 1e308:
+    # Comparing with the floats is slow, and needless for a quotient of two short whole numbers.
+    short = max(number.numerator.bit_length(), number.denominator.bit_length()) < 1000
+    if not short and not 1e-307 < abs(number) < 1e308:
         raise InputError(f"{field} is too large or too small for a floating-point number.")
     return number
 

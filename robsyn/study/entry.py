@@ -78,7 +78,7 @@ def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> d
     """The table's keys as the method's arguments, apart from `own_keys`."""
     takes = inspect.signature(method.function).parameters
     if "system" in takes:
-        return {"system": one_system(table, table.values([*SYSTEM_KEYS, *own_keys]))}
+        return {"system": one_system(table, table.values([*SYSTEM_KEYS, *own_keys]), rational="A controller")}
     # The key `method` names the function, so the function's own argument of that name is written `route`.
     values = table.arguments(method.function, skip=1, also=[*own_keys, *(["route"] if "method" in takes else [])])
     arguments = {"method" if key == "route" else key: value for key, value in values.items() if key not in own_keys}

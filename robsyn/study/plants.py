@@ -106,9 +106,7 @@ def _listed(table: Table, key: str) -> list[Any]:
     # A hull is one of matrices, whatever else the file holds.
     forms = [MATRICES] if key == "vertices" else [MATRICES, POLYNOMIALS]
     models = read_models(path, values, table.source.notes, forms, several=True)
-    for model in models if key == "vertices" else ():
-        refuse_dead_time(model, "A polytope")
-    return [file_system(model) for model in models]
+    return [file_system(model, "A polytope" if key == "vertices" else "") for model in models]
 
 
 _KINDS: dict[str, Callable[[Table], Plant]] = {

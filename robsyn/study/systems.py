@@ -48,9 +48,10 @@ def system_at(parent: Table, value: Any, *path: str | int) -> Any:
     return one_system(table, table.values(SYSTEM_KEYS))
 
 
-def one_system(table: Table, values: Mapping[str, Any]) -> Any:
+def one_system(table: Table, values: Mapping[str, Any], rational: str = "") -> Any:
+    """`rational` is the name of a system that cannot have a dead time."""
     with table.located():
-        first, *others = systems_of(table, values)
+        first, *others = systems_of(table, values, rational)
         if others:
             raise InputError(
                 f'file holds {len(others) + 1} models where one is needed. Use kind = "set" or "polytope".'
@@ -58,14 +59,14 @@ def one_system(table: Table, values: Mapping[str, Any]) -> Any:
         return first
 
 
-def systems_of(table: Table, values: Mapping[str, Any]) -> list[Any]:
+def systems_of(table: Table, values: Mapping[str, Any], rational: str) -> list[Any]:
     """The system that these keys state, or several if a file stacks their matrices."""
     if "system" in values:
         if others := [key for key in values if key in SYSTEM_KEYS and key != "system"]:
             raise InputError(f"{others[0]} cannot stand beside system, which states the whole model.")
         return [system_at(table, values["system"], "system")]
     if "file" in values:
-        return [file_system(model) for model in file_models(table, values)]
+        return [file_system(model, rational) for model in file_models(table, values)]
     if stray := [key for key in FILE_KEYS if key in values]:
         raise InputError(f"{stray[0]} needs a file beside it.")
     return [_system({key: values[key] for key in ARRAY_KEYS if key in values}, values.get("delay", 0))]
@@ -80,7 +81,7 @@ def file_models(table: Table, values: Mapping[str, Any], forms: Forms = (MATRICE
     return read_models(path, values, table.source.notes, forms)
 
 
-def file_system(model: FileModel) -> Any:
+def file_system(model: FileModel, rational: str = "") -> Any:
     arrays = model.arrays
     if "num" not in arrays:
         system = _system(arrays, 0)
@@ -88,15 +89,16 @@ def file_system(model: FileModel) -> Any:
         system = _transfer_matrix(arrays["num"], arrays["den"])
     else:
         system = transfer_function(*(_coefficients(arrays[side], side) for side in POLYNOMIALS))
-    if not system.issiso():
-        refuse_dead_time(model, "A plant with several inputs or outputs")
+    if rational or not system.issiso():
+        refuse_dead_time(model, rational or "A plant with several inputs or outputs")
     return _delayed(system, model.delay)
 
 
 def refuse_dead_time(model: FileModel, what: str) -> None:
     if model.delay:
         names = " + ".join(model.delay_names) or "delay"
-        raise InputError(f"{what} cannot have a dead time, but {names} is {float(model.delay):g}.")
+        way_out = f" If it is no part of the model, add ignore = {model.delay_names}." if model.delay_names else ""
+        raise InputError(f"{what} cannot have a dead time, but {names} is {float(model.delay):g}.{way_out}")
 
 
 def _coefficients(array: NDArray, side: str) -> NDArray:

@@ -45,7 +45,7 @@ def read_records(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Recor
     for row in sheet.rows:
         cells = {name: ungrouped(_cell(row, at), name in LISTS) for name, at in positions.items()}
         labels = [cell for at, cell in enumerate(row.cells) if at == 0 or at not in positions.values()]
-        if not row.commented and columns.is_header(row.cells):
+        if not (row.commented or any(map(_NUMBERS.fullmatch, cells.values()))) and columns.is_header(row.cells):
             raise _at(sheet, row, "this is a second header, unlike the first. Keep one table in a file or sheet.")
         if not (records or units) and _holds_units(cells) and not _is_remark(row, cells, len(titles)):
             units = cells
