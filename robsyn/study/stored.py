@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import control
 import numpy as np
@@ -21,7 +21,7 @@ from robsyn.support.files import PathLike, read_bytes
 
 
 class _StoredOutcome(BaseModel):
-    status: str
+    status: Literal["proved", "refuted", "sampled", "failed"]
     passed: bool
     method: str = ""
     parameters: dict[str, Any] = {}

@@ -225,6 +225,12 @@ def test_a_huge_unrelated_variable_stays_packed(tmp_path):
     assert plant.nominal(1j) == pytest.approx(AT_J)
 
 
+def test_a_controller_does_not_lose_its_dead_time(tmp_path):
+    savemat(tmp_path / "lead.mat", TF | {"InputDelay": 1})
+    with pytest.raises(rs.InputError, match="controller cannot have a dead time, but InputDelay is 1"):
+        load(tmp_path, with_plant('system = "1/(s + 1)"', 'method = "transfer_function"\nfile = "lead.mat"'))
+
+
 def test_format_4(tmp_path):
     savemat(tmp_path / "old.mat", ABC | {"A": sparse.csc_matrix(A), "title": "x"}, format="4")
     assert load(tmp_path, with_plant('file = "old.mat"')).plant.nominal(1j) == pytest.approx(AT_J)

@@ -102,6 +102,12 @@ def test_what_is_left_out_is_listed(tmp_path):
     ]
 
 
+def test_an_empty_dead_time_is_told(tmp_path):
+    study = study_of(tmp_path, "b0,a0,delay\n1,1,2\n3,1,\n")
+    assert values_of(study) == pytest.approx([np.exp(-2j), 3])
+    assert study.source.notes == ["These lines of models.csv have an empty dead time, which is read as 0: 3."]
+
+
 @pytest.mark.parametrize(
     "text",
     [

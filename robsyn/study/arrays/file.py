@@ -24,8 +24,9 @@ _HDF5 = b"\x89HDF"
 
 
 def holds_arrays(path: Path) -> bool:
-    """Octave writes its text under any name, so that is known by its content."""
-    return path.suffix.lower() in _SUFFIXES or is_octave_text(read_bytes(path, limits.DATA_FILE_BYTES))
+    """A .txt file may be a table or Octave's text, which only its content tells."""
+    suffix = path.suffix.lower()
+    return suffix in _SUFFIXES or (suffix == ".txt" and is_octave_text(read_bytes(path, limits.DATA_FILE_BYTES)))
 
 
 class ArrayFile:

@@ -10,6 +10,7 @@ from robsyn.study.table import listed
 from robsyn.study.tables.columns import Columns, check_time_units
 from robsyn.study.tables.decimals import LISTS, ungrouped
 from robsyn.study.tables.rows import Row, Sheet
+from robsyn.study.timing_names import DELAY_PARTS
 
 _NUMBERS = re.compile(r"[-+\[ .,]*+\d[-+\d\] .,;eE]*+")
 _SYSTEM = re.compile(r"(?=.*[\ds])(exp|[-+*/^()\d .,eEs])++")
@@ -68,6 +69,9 @@ def read_records(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Recor
         notes.append(f"These lines of {sheet.name} hold no model: {listed(shown)}.")
     if marked := [record.row.line for record in records if record.row.commented]:
         notes.append(f"These lines of {sheet.name} start like a comment, but are read as models: {listed(marked)}.")
+    delays = () if columns.parameters else positions.keys() & {"delay", *DELAY_PARTS}
+    if blank := [record.row.line for record in records if not all(record.cells[name] for name in delays)]:
+        notes.append(f"These lines of {sheet.name} have an empty dead time, which is read as 0: {listed(blank)}.")
     return records
 
 
