@@ -38,4 +38,4 @@ def rows() -> list[Row]:
     pairs = zip(plants, expected, strict=True)
     error = max(abs(plant(1j) / (system(1j) * np.exp(-1j * theta)) - 1) for plant, (system, theta) in pairs)
     work = f"Load a CSV of {ROWS:,} rows with an expression"
-    return [Row(work, ours, peer, 1, f"responses within {error:.0e}", error < 1e-12)]
+    return [Row(work, ours, peer, 0.75, f"responses within {error:.0e}", error < 1e-12)]

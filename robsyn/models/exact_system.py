@@ -33,8 +33,9 @@ class ExactTransferFunction(control.TransferFunction):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # The exact coefficients cannot be written to, and copying them would take most of the time.
         twin = copy.copy(self)
-        for name in vars(self).keys() - {"_entries", "_rounded"}:
-            setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
+        for name, value in vars(self).items():
+            if name not in ("_entries", "_rounded") and not isinstance(value, str | int | None):
+                setattr(twin, name, copy.deepcopy(value, memo))
         return twin
 
     def _floats(self) -> list[list[float]]:

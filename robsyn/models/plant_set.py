@@ -105,7 +105,7 @@ def as_member(value: Any, field: str) -> control.LTI | DelayedSystem:
     if isinstance(value, BoxPlant) and not value.box.dimension:
         value = value.nominal
     if isinstance(value, DelayedSystem):
-        require_proper(value.sys, field)
+        require_proper(value._sys, field)  # Without the copy that .sys takes, which a long table would feel.
         return value if value.delay else value.sys
     system = as_system(value, field)
     require_proper(system, field)
