@@ -84,6 +84,8 @@ def file_models(table: Table, values: Mapping[str, Any], forms: Forms = (MATRICE
 def file_system(model: FileModel, rational: str = "") -> Any:
     arrays = model.arrays
     if "num" not in arrays:
+        if not any(arrays[key].size for key in "AD" if key in arrays):
+            raise InputError("The model has no states, and no D.")
         system = _system(arrays, 0)
     elif object in (arrays["num"].dtype, arrays["den"].dtype):
         system = _transfer_matrix(arrays["num"], arrays["den"])

@@ -142,6 +142,8 @@ def test_each_variable_of_the_model_is_used(tmp_path, name, variables, keys, val
         (ABC | TF, "", "both matrices and num and den"),
         (ABC | {"A": A + 1j}, "", "A in .* complex"),
         (ABC | {"A": np.zeros((2, 2, 2, 2))}, "", "A in .* must be a matrix"),
+        ({"D": np.empty((0, 2))}, "", "no states, and no D"),
+        ({"D": 3}, "D = 0", "needs A, B and C"),
         ({"d": 3, "x": 1}, "", "needs A, B and C, or num and den"),
         (TF | {"num": [[2, 1]]}, 'kind = "interval"', "ambiguous"),
         (TF | {"den": [[1, 1], [3, 4]]}, "", 'kind = "interval"'),

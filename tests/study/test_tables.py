@@ -65,6 +65,7 @@ def test_what_savetxt_writes(tmp_path, delimiter, between_titles):
         ("num;den\n0,5;5,1\n", "", "line 2: 5,1 under den is ambiguous"),
         ("num;den\n0,5;[1,3,2]\n", "", "line 2: .* under den is ambiguous"),
         ('num,den\n2.5,"1,200"\n', "", "line 2: 1,200 under den is ambiguous"),
+        ("num;den\nx1,5;[1 2]\n", "", "line 2: num"),
         ("b0;a1;a0\n1.250;5;1\n", "", "line 2: 1.250 is ambiguous"),
         ("b0;a1;a0\n1.250;5.5;1\n", 'decimal = ","', "line 2: 5.5 is not a number"),
         (RUNS + "Mean,0.75,2.5,4.5,1\nStd. dev.,0.35,0.7,0.7,0\n", "", r'line 4: .* ignore = \["Mean", "Std. dev."\]'),

@@ -42,6 +42,7 @@ def read_models(
     given = {key: name for key in keys if isinstance(name := values[key], str)}
     if len(given) < len(keys):
         raise InputError('Beside file, a key such as A names a variable in that file, as in A = "Ap".')
+    ignored = [*ignored, "D", "d"] if no_feed_through else ignored
     struct = given.pop("variable", "")
     selection, stated = select(file, forms, given, struct, ignored), None
     if isinstance(delay := values.get("delay"), str) and _NAME.fullmatch(delay):

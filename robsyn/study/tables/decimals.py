@@ -95,7 +95,7 @@ class DecimalMark:
             doubt = any(n.count(",") > 1 for n in numbers) or (
                 len(numbers) == 1 and not self.stated and column == "den"
             )
-        elif cell.startswith("[") or len(numbers) > 1:
+        elif cell.startswith("[") or len(numbers) != 1:
             doubt = False
         else:
             one_number = re.fullmatch(r"\d+,\d+", numbers[0]) and not self.known
