@@ -1,75 +1,18 @@
-"""Sensitivity peaks and stability margins of many loops at once.
-
-A closed loop's response changes fast only near its poles. So each loop is sampled around its own poles, and every
-peak and crossing that the samples show is then narrowed down.
-"""
+"""Sensitivity peaks and stability margins of many loops at once."""
 
 from collections.abc import Callable, Collection
 
 import control
 import numpy as np
 
+from robsyn.analysis.delay_grid import OpenLoop, delay_grid
+from robsyn.analysis.stability.roots import polynomial_roots
+from robsyn.numerics.peaks import crossings, peak, pole_grid
 from robsyn.simulation.loops import StateLoop, TransferLoops
-from robsyn.simulation.pieces import Rows
-from robsyn.simulation.polynomials import on_axis, roots
-from robsyn.support.arrays import Array, ComplexArray
+from robsyn.simulation.polynomials import degrees, on_axis, with_width
+from robsyn.support.arrays import Array, ComplexArray, Rows
 
 FREQUENCY_SCORES = ("ms", "mt", "gain_margin", "phase_margin")
-
-# The numerator and denominator of the open loop, for these rows of a batch and a row of frequencies for each.
-OpenLoop = Callable[[Rows, Array], tuple[ComplexArray, ComplexArray]]
-Curve = Callable[[Rows, Array], Array]
-
-_ZOOM = np.linspace(0, 1, 9)
-_FAR = np.array([10.0, 30, 300, 1e4])
-
-
-def pole_grid(poles: ComplexArray) -> Array:
-    """Sorted frequencies for each row of poles: a logarithmic sweep, and points across each pole's resonance."""
-    sizes = np.abs(poles)
-    high = sizes.max(axis=1, keepdims=True, initial=0)
-    high[high == 0] = 1
-    low = np.where(sizes > 0, sizes, high).min(axis=1, keepdims=True, initial=np.inf)
-    low = np.minimum(low, high)
-    order = poles.shape[1]
-    sweep = low / 4 * np.exp(np.log(16 * high / low) * np.linspace(0, 1, 24 + 2 * order))
-    # Each pole gets its own angles, so that conjugate and repeated poles add points and do not double them.
-    stagger = (np.arange(1, order + 1) * 0.618034 % 1)[:, None]
-    offsets = np.tan((np.arange(5) + stagger - 2.5) * 0.58)
-    widths = np.maximum(np.abs(poles.real), 1e-6 * np.maximum(sizes, low))
-    around = np.abs(np.abs(poles.imag)[:, :, None] + widths[:, :, None] * offsets).reshape(len(poles), -1)
-    return np.sort(np.hstack([low / _FAR, sweep, around, high * _FAR]))
-
-
-def peak(curve: Curve, omega: Array, values: Array) -> tuple[Array, Array]:
-    """The highest value of each row's curve and its frequency, from its values on a sorted grid."""
-    everyone, top = np.arange(len(omega)), values.argmax(axis=1)
-    highest, where = values[everyone, top], omega[everyone, top]
-    middle = values[:, 1:-1]
-    rows, index = np.nonzero((middle > values[:, :-2]) & (middle >= values[:, 2:]) & (middle > highest[:, None] / 2))
-    low, high, each = omega[rows, index], omega[rows, index + 2], np.arange(len(rows))
-    for _ in range(6):
-        points = low[:, None] + (high - low)[:, None] * _ZOOM
-        sampled = curve(rows, points)
-        best = sampled.argmax(axis=1)
-        low, high = points[each, np.maximum(best - 1, 0)], points[each, np.minimum(best + 1, len(_ZOOM) - 1)]
-    np.fmax.at(highest, rows, sampled[each, best])
-    won = sampled[each, best] == highest[rows]
-    where[rows[won]] = points[each, best][won]
-    return highest, where
-
-
-def crossings(curve: Curve, omega: Array, values: Array) -> tuple[Rows, Array]:
-    """The rows and frequencies at which a curve changes sign."""
-    rows, index = np.nonzero(np.diff(values > 0))
-    low, high, each = omega[rows, index], omega[rows, index + 1], np.arange(len(rows))
-    for _ in range(3):
-        points = low[:, None] + (high - low)[:, None] * _ZOOM
-        sampled = curve(rows, points)
-        first = np.diff(sampled > 0).argmax(axis=1)
-        low, high = points[each, first], points[each, first + 1]
-    before, after = sampled[each, first], sampled[each, first + 1]
-    return rows, low + (high - low) * np.clip(np.nan_to_num(before / (before - after)), 0, 1)
 
 
 def transfer_frequency_scores(loops: TransferLoops, poles: ComplexArray, names: Collection[str]) -> dict[str, Array]:
@@ -90,11 +33,15 @@ def transfer_frequency_scores(loops: TransferLoops, poles: ComplexArray, names: 
         forward = on_axis(num[rows], omega)
         return forward * np.exp(-1j * delay[rows, None] * omega) if delayed else forward, on_axis(den[rows], omega)
 
-    omega = _delay_grid(open_loop, np.hstack([poles, roots(den)]), delay) if delayed else pole_grid(poles)
+    if not delayed:
+        return _scores(open_loop, pole_grid(poles), (num[:, [-1, 0]], den[:, [-1, 0]]), names)
+    zeros = polynomial_roots(with_width(num, max(degrees(num).max(), 0) + 1))
+    corners = np.hstack([zeros, polynomial_roots(den), polynomial_roots(den + num)])
+    omega, crossing = delay_grid(open_loop, np.nan_to_num(corners), delay)
     # Dead time turns the gain that is left at infinite frequency through every phase; the worst is 180 degrees.
-    at_infinity = (-np.abs(num[:, 0]), np.abs(den[:, 0])) if delayed else (num[:, 0], den[:, 0])
-    ends = np.column_stack([num[:, -1], at_infinity[0]]), np.column_stack([den[:, -1], at_infinity[1]])
-    return _scores(open_loop, omega, ends, names)
+    worst_gain = np.maximum(np.abs(num[:, 0] / den[:, 0]), crossing)
+    known = np.column_stack([num[:, -1], -worst_gain]), np.column_stack([den[:, -1], np.ones(len(den))])
+    return _scores(open_loop, omega, known, names)
 
 
 def state_margins(loop: StateLoop) -> dict[str, float]:
@@ -115,21 +62,8 @@ def state_margins(loop: StateLoop) -> dict[str, float]:
     return {name: values.min() for name, values in margins.items()}
 
 
-def _delay_grid(open_loop: OpenLoop, poles: ComplexArray, delay: Array) -> Array:
-    """Adds even steps of phase: over the first four turns, and where the gain is highest beyond them."""
-    everyone, turns = np.arange(len(delay)), 2 * np.pi / delay[:, None]
-    omega = np.sort(np.hstack([pole_grid(poles), turns * np.arange(0.51, 65) / 16]))
-
-    def late_gain(rows: Rows, points: Array) -> Array:
-        forward, back = open_loop(rows, points)
-        return np.where(points > 4 * turns[rows], np.abs(forward / back), 0)
-
-    centre = peak(late_gain, omega, late_gain(everyone, omega))[1]
-    return np.sort(np.hstack([omega, np.abs(centre[:, None] + turns * np.arange(-16.5, 17) / 16)]))
-
-
 def _scores(open_loop: OpenLoop, omega: Array, ends: tuple[Array, Array], names: Collection[str]) -> dict[str, Array]:
-    """`ends` is the open loop's numerator and denominator at zero and infinite frequency."""
+    """`ends` is the open loop's numerator and denominator where it is known to be real, as at zero frequency."""
     sampled = open_loop(np.arange(len(omega)), omega)
 
     def highest(size: Callable[..., Array]) -> Array:
@@ -140,19 +74,21 @@ def _scores(open_loop: OpenLoop, omega: Array, ends: tuple[Array, Array], names:
         rows, points = crossings(lambda rows, points: level(*open_loop(rows, points)), omega, level(*sampled))
         return rows, np.divide(*open_loop(rows, points[:, None]))[:, 0]
 
+    # Both crossings are sought on the closed loop, which is as smooth as the grid: T is real where L is, and
+    # T - S is imaginary where |L| is 1.
     scores = {}
     if "ms" in names:
         scores["ms"] = highest(lambda num, den: np.abs(den) / np.abs(num + den))
     if "mt" in names:
         scores["mt"] = highest(lambda num, den: np.abs(num) / np.abs(num + den))
     if "gain_margin" in names:
-        rows, gains = gains_where_zero(lambda num, den: (num * den.conj()).imag)
+        rows, gains = gains_where_zero(lambda num, den: (num / (num + den)).imag)
         scores["gain_margin"] = _factor_to_instability(np.divide(*ends)).min(axis=1)
         # A pole or zero on the axis flips the sign as well, but leaves the gain far from real.
         on_axis = np.abs(gains.imag) < 1e-2 * np.abs(gains.real)
         np.minimum.at(scores["gain_margin"], rows[on_axis], _factor_to_instability(gains.real[on_axis]))
     if "phase_margin" in names:
-        rows, gains = gains_where_zero(lambda num, den: np.abs(num) - np.abs(den))
+        rows, gains = gains_where_zero(lambda num, den: ((num - den) / (num + den)).real)
         scores["phase_margin"] = np.full(len(omega), np.inf)
         np.fmin.at(scores["phase_margin"], rows, np.abs(np.angle(-gains, deg=True)))
     return scores

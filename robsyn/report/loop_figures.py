@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.frequency import pole_grid
 from robsyn.analysis.stability.roots import distinct, roots_of_one
 from robsyn.exact.polynomials import polynomial, rational
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.members import IntervalMembers
 from robsyn.models.transfer import Transfer
+from robsyn.numerics.peaks import pole_grid
 from robsyn.report.figure import Figure, draw
 from robsyn.report.subject import Subject
 from robsyn.report.wording import SCORE_TITLES

@@ -12,9 +12,9 @@ import numpy as np
 
 from robsyn.simulation.loops import TransferLoops
 from robsyn.simulation.march import Motion, doubled, increments, march, trajectory
-from robsyn.simulation.pieces import Pieces, Rows
+from robsyn.simulation.pieces import Pieces
 from robsyn.simulation.polynomials import companion, controller_form_output, roots
-from robsyn.support.arrays import Array, ComplexArray, Mask
+from robsyn.support.arrays import Array, ComplexArray, Mask, Rows
 
 # From a cubic's values at 0, 1/3, 2/3 and 1 to its value and three derivatives at 0, and to its slopes at both ends.
 _DERIVATIVES = np.linalg.inv(np.vander(np.linspace(0, 1, 4), increasing=True)) * [[1], [1], [2], [6]]

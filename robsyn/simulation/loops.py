@@ -12,9 +12,8 @@ from scipy.linalg import block_diag, matrix_balance
 from robsyn.errors import InputError
 from robsyn.models.transfer import TransferBatch
 from robsyn.simulation.eigenvalues import eigenvalues
-from robsyn.simulation.pieces import Rows
 from robsyn.simulation.polynomials import degrees, multiply, with_width
-from robsyn.support.arrays import Array, ComplexArray, Mask
+from robsyn.support.arrays import Array, ComplexArray, Mask, Rows
 
 ILL_POSED = "The loop is ill-posed: 1 + G C is zero at infinite frequency, so its equations have no solution."
 # A pole with less damping is within a few hundred roundings of the axis, which forming the loop can account for.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robsyn.simulation.eigenvalues import STIFF_RATIO
-from robsyn.simulation.pieces import Pieces, Rows
-from robsyn.support.arrays import Array, ComplexArray, Mask
+from robsyn.simulation.pieces import Pieces
+from robsyn.support.arrays import Array, ComplexArray, Mask, Rows
 
 RADIANS_PER_STEP = 0.3
 # A barely damped loop would need steps without end. After this many blocks its steps grow regardless.

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robsyn.simulation.transients import last_exit
-from robsyn.support.arrays import Array, Mask
+from robsyn.support.arrays import Array, Mask, Rows
 
-Rows = NDArray[np.intp]
 EVERY_MEASURE = ("iae", "itae", "ise", "extremes")
 # Enough steps that numpy's overhead is small, and few enough to stay in the cache.
 _STEPS_AT_ONCE = 16_000

@@ -16,11 +16,10 @@ from robsyn.simulation.dead_time import DelayLoops
 from robsyn.simulation.fixed_step import run_stepped
 from robsyn.simulation.linear import DrivenLoops, check_linear_scenario
 from robsyn.simulation.loops import StateLoop, TransferLoops, abscissa, is_stable
-from robsyn.simulation.pieces import Rows
 from robsyn.simulation.polynomials import roots
 from robsyn.simulation.result import TIME_SCORES
 from robsyn.simulation.step import LOAD_SCORES, delay_step_scores, rational_step_scores, state_step_scores
-from robsyn.support.arrays import Array, ComplexArray, Mask
+from robsyn.support.arrays import Array, ComplexArray, Mask, Rows
 from robsyn.support.deadline import Deadline
 
 FLOORS = ("gain_margin", "phase_margin")

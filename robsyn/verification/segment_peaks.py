@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from robsyn.analysis.frequency import peak, pole_grid
 from robsyn.analysis.segments import SEGMENTS, highest_ratio
 from robsyn.models.interval import IntervalPlant
 from robsyn.models.transfer import TransferBatch
+from robsyn.numerics.peaks import peak, pole_grid
 from robsyn.simulation.loops import TransferLoops
-from robsyn.simulation.pieces import Rows
 from robsyn.simulation.polynomials import on_axis, roots
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, Rows
 
 
 @np.errstate(all="ignore")

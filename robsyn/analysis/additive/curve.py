@@ -5,11 +5,11 @@ import math
 import control
 import numpy as np
 
-from robsyn.analysis.frequency import peak, pole_grid
 from robsyn.analysis.segments import SEGMENTS, highest_ratio
 from robsyn.analysis.stabilising.root_count import Indices, open_loops, roots
 from robsyn.analysis.stabilising.units import Units
 from robsyn.models.transfer import Transfer, TransferBatch, evaluate
+from robsyn.numerics.peaks import peak, pole_grid
 from robsyn.simulation.polynomials import with_width
 from robsyn.support.arrays import Array, ComplexArray
 

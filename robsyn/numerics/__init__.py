@@ -1,0 +1,1 @@
+"""Floating-point mechanisms that know nothing of plants or controllers, one of each."""
