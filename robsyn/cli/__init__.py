@@ -24,6 +24,7 @@ app = typer.Typer(
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where to write the results.")]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", min=1, max=256, metavar="N", help="Work in N processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Pass only controllers that are proved.")]
 _EXAMPLES = ", ".join(workflow.example_names())
 
 
@@ -46,12 +47,13 @@ def run(
     out: Out = Path("out"),
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Design, verify and compare the controllers of a study.
 
     Writes report.html, results.json, scores.csv and certificates/NAME.json.
     """
-    _run_studies({study: out}, jobs, scheduler)
+    _run_studies({study: out}, jobs, scheduler, strict)
 
 
 @app.command()
@@ -60,10 +62,11 @@ def demo(
     out: Out = Path("out"),
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Run an embedded study, or each into a folder of its own."""
     places = {name: out} if name else {each: out / each for each in workflow.example_names()}
-    _run_studies({workflow.example_path(each): place for each, place in places.items()}, jobs, scheduler)
+    _run_studies({workflow.example_path(each): place for each, place in places.items()}, jobs, scheduler, strict)
 
 
 @app.command()
@@ -97,7 +100,7 @@ def check(certificate: Annotated[Path, typer.Argument(help="A file from certific
     typer.echo(f"Valid: {finding.verdict}. With this controller, {claim} ({finding.theorem}).")
 
 
-def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None) -> None:
+def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, strict: bool) -> None:
     from robsyn.cli.terminal import print_results, progress_bar
     from robsyn.cli.workers import workers
     from robsyn.study.export import check_directory
@@ -111,7 +114,7 @@ def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None) -> 
     with workers(jobs, scheduler) as executor:
         for study, place in studies:
             with progress_bar():
-                results = study.run(executor)
+                results = study.run(executor, strict)
                 report = results.save(place)
             print_results(results, report)
             passed &= results.passed

@@ -42,7 +42,7 @@ def print_results(results: Summary, report: Path) -> None:
         for name in ranking:
             outcome = results[name]
             status = Text(outcome.status, _STYLES.get(outcome.status, "red"))
-            passed = Text(shown(outcome.passed), "green" if outcome.passed else "red")
+            passed = Text(outcome.passed_in_words, status.style if outcome.passed else "red")
             scores = (shown(outcome.worst.get(score)) for score in results.headline_scores)
             table.add_row(Text(printable(name)), status, passed, *scores)
         table.add_section()

@@ -38,6 +38,7 @@ class SensitivityDesign(NormDesign):
 
     plant: control.StateSpace
     weights: tuple[Weight, ...]
+    for_lft = False
 
     def plot(self, ax: Any = None) -> Any:
         """Plot each weighted channel's largest singular value against the ceiling that its weight sets."""

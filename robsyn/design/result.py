@@ -1,7 +1,7 @@
 """What every design method returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +24,8 @@ class Design:
     parameters: dict[str, Any]
     method: str
     notes: tuple[str, ...] = ()
+    # Whether the controller is for P.lft(K), where u = K y.
+    for_lft: ClassVar[bool] = False
 
     def __repr__(self) -> str:
         values = ", ".join(

@@ -184,3 +184,9 @@ def real_matrix(value: Any, field: str) -> Array:
     if len({len(row) for row in numbers}) > 1:
         raise InputError(f"{field} has rows of different lengths.")
     return np.array(numbers, dtype=float).reshape(len(numbers), len(numbers[0]) if numbers else 0)
+
+
+def truth_value(value: object, field: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field} must be true or false, not {value!r:.80}.")
+    return bool(value)

@@ -11,7 +11,7 @@ import numpy as np
 from robsyn import limits as stated
 from robsyn.errors import InputError
 from robsyn.models.frozen import Frozen
-from robsyn.models.numbers import as_list, is_list, positive_number, real_matrix, real_number, whole_number
+from robsyn.models.numbers import as_list, is_list, positive_number, real_matrix, real_number, truth_value, whole_number
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,6 @@ class Scenario(Frozen):
         seed: Any = 0,
     ) -> None:
         length = positive_number(duration, "duration")
-        if not isinstance(anti_windup, bool | np.bool_):
-            raise InputError(f"anti_windup must be true or false, not {anti_windup!r:.80}.")
         if real_number(noise, "noise") < 0:
             raise InputError(f"noise is a standard deviation and must not be negative: {noise}.")
         vars(self).update(
@@ -106,7 +104,7 @@ class Scenario(Frozen):
             changes={name: Schedule.of(value, f"changes.{name}", length) for name, value in _items(changes, "changes")},
             limits=None if limits is None else _input_limits(limits),
             start={name: real_number(value, f"start.{name}") for name, value in _items(start, "start")},
-            anti_windup=bool(anti_windup),
+            anti_windup=truth_value(anti_windup, "anti_windup"),
             noise=real_number(noise, "noise"),
             seed=whole_number(seed, "seed"),
         )
@@ -122,6 +120,16 @@ class Scenario(Frozen):
         """The start, each time at which something steps, and the end."""
         steps = {time for schedule in (self.setpoint, *self.changes.values()) for time, _ in schedule.steps}
         return sorted({0.0, self.duration} | steps)
+
+    def held(self, time: float, duration: float) -> "Scenario":
+        """The same without noise and for this duration, with every signal kept at the level that it has at `time`."""
+
+        def cut(schedule: Schedule) -> list[tuple[float, float]]:
+            # A schedule needs a step, and one at the very end has no effect.
+            return [step for step in schedule.steps if step[0] <= time] or [(duration, schedule.steps[0][1])]
+
+        changes = {name: cut(schedule) for name, schedule in self.changes.items()}
+        return Scenario(duration, cut(self.setpoint), changes, self.limits, self.start, self.anti_windup)
 
 
 def as_scenario(value: Any) -> Scenario | None:

@@ -45,6 +45,11 @@ class Transfer:
             return cls(coefficients_of(num), coefficients_of(den))
         return cls(*exact_entries(system)[0][0])
 
+    @property
+    def static_gain(self) -> float:
+        """The gain at s = 0, which is infinite with an integrator."""
+        return float(self.num[-1] / self.den[-1]) if self.den[-1] else np.inf
+
     def system(self) -> control.TransferFunction | DelayedSystem:
         undelayed = ExactTransferFunction([[(self.num, self.den)]])
         return DelayedSystem(undelayed, float(self.delay)) if self.delay else undelayed

@@ -24,13 +24,14 @@ _MOST_DOTS = 700
 
 
 def loop_figures(subject: Subject) -> Iterator[Figure]:
+    where = " where the scenario makes its Ms highest" if subject.trial.entry.scenario else ""
+    linearised = "" if subject.linear else f", each linearised{where}"
     if not subject.sampled_controller:
         delayed = subject.linear and subject.verification.tried.members.plant.has_delay
         which = "The dominant poles, of infinitely many," if delayed else "The poles"
-        linearised = "" if subject.linear else ", linearised"
         yield draw("Closed-loop poles", f"{which} for {subject.scope}{linearised}.", partial(_poles, subject=subject))
     if "ms" in subject.verification.scores and subject.verification.status != "refuted":
-        caption = f"The gain of S = 1/(1 + G C) for {subject.scope}. Its peak is Ms."
+        caption = f"The gain of S = 1/(1 + G C) for {subject.scope}{linearised}. Its peak is Ms."
         yield draw("Sensitivity", caption, partial(_sensitivity, subject=subject))
     scores = subject.verification.scores
     pair = ("iae", "ise") if "iae" in scores else ("hinf_norm", "h2_norm")

@@ -71,6 +71,7 @@ def render(results: Results) -> str:
         sections=sections,
         figures=list(study_figures(results, {name: subjects[name] for name in detailed})),
         undrawn=len(subjects) - len(detailed),
+        strict=any(subject.verification.strict for subject in subjects.values()),
         titles=SCORE_TITLES,
         sentences=STATUS_SENTENCES,
         study_text=source.text[:_QUOTED_CHARACTERS],

@@ -16,6 +16,8 @@ from robsyn.simulation.sampled import SampledController
 from robsyn.simulation.simulate import response_time, run_members
 from robsyn.study.run import Trial
 from robsyn.support.arrays import Array
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT
+from robsyn.verification.nonlinear import NonlinearScorer
 from robsyn.verification.result import Verification
 
 
@@ -79,11 +81,13 @@ class Subject:
 
     @cached_property
     def systems(self) -> list[Any]:
-        """The plants drawn, linearised if need be."""
+        """The plants drawn, linearised if need be, at the level of the scenario where Ms is highest."""
         members, scenario = self.verification.tried.members, self.trial.entry.scenario
         if self.linear:
             return [members.member(point) for point in self.points]
-        return [members.plant.linearize_at(point, scenario.start if scenario else None) for point in self.points]
+        return list(
+            map(NonlinearScorer(members, self.controller, scenario, DEFAULT_TIME_LIMIT).least_robust, self.points)
+        )
 
     @cached_property
     def scenario(self) -> Scenario:

@@ -14,7 +14,7 @@ from robsyn.simulation.linear import scenario_inputs
 from robsyn.simulation.march import increments
 from robsyn.simulation.polynomials import companion, controller_form_output, degrees, multiply, roots, with_width
 from robsyn.simulation.transients import shape_scores
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, Mask
 from robsyn.support.deadline import Deadline
 
 NOISE_SAMPLES = 600
@@ -41,6 +41,12 @@ class SteppedRuns:
             "diverged_at": np.where(lost[:, -1], self.time[lost.argmax(axis=1)], np.inf),
             "unresolved_at": np.where(lost[:, -1] | self.converged, np.inf, len(self.time)),
         }
+
+    def meets_limits_late(self, scenario: Scenario) -> Mask:
+        """Which runs, without diverging, are at a limit in the last two thirds of some stretch between events."""
+        events = scenario.breakpoints
+        late = np.interp(self.time, events, np.arange(len(events))) % 1 > 1 / 3
+        return np.isin(self.control[:, late], scenario.limits or ()).any(axis=1) & np.isfinite(self.error[:, -1])
 
 
 def run_stepped(

@@ -64,7 +64,8 @@ def read_entry(
     if table.get("scenario") is not None:
         scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base)[0]
     # A method that designs for requirements or a scenario gets the study's, where they mean the same to it.
-    takes, same = inspect.signature(method.function).parameters, isinstance(plant, LinearPlant) or scenario is None
+    takes = inspect.signature(method.function).parameters
+    same = isinstance(plant, LinearPlant) or scenario is None or model is plant
     if "require" in takes:
         arguments.setdefault(
             "require", {key: limit for key, limit in require.items() if same or key not in TIME_SCORES}

@@ -5,7 +5,7 @@ from typing import Any
 
 from robsyn.design.result import Design
 from robsyn.study.entry import Entry
-from robsyn.verification.result import Verification
+from robsyn.verification.result import Verification, passed_in_words
 
 NOT_DESIGNED = "failed"
 _NORMS = ("hinf_norm", "hinf_bound", "h2_norm", "h2_bound")
@@ -34,6 +34,10 @@ class Outcome:
     design: Design | None = field(default=None, repr=False)
     verification: Verification | None = field(default=None, repr=False)
 
+    @property
+    def passed_in_words(self) -> str:
+        return passed_in_words(self.passed, self.status)
+
     @classmethod
     def of(cls, entry: Entry, design: Design, verification: Verification) -> "Outcome":
         norms = {name: getattr(design, name, None) for name in _NORMS}
@@ -46,7 +50,7 @@ class Outcome:
             design.controller,
             verification.explanation,
             verification.failures,
-            design.notes,
+            design.notes + verification.notes,
             verification.tried.description,
             {name: float(value) for name, value in norms.items() if value is not None and value == value},
             verification.witness.parameters if verification.witness else None,

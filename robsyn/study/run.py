@@ -27,6 +27,7 @@ class Trial:
     nz2: int | None
     time_limit: float | None
     seed: int
+    strict: bool = False
 
     def design(self) -> Design | Outcome:
         """The design, or else the outcome that says why there is none."""
@@ -41,6 +42,7 @@ class Trial:
         if isinstance(design, Outcome):
             return design
         options: dict[str, Any] = {"executor": executor, "time_limit": self.time_limit, "seed": self.seed}
+        options["strict"] = self.strict
         with self.entry.table.located():
             if self.nz2 is None:
                 verification = verify(self.plant, design, self.require, self.entry.scenario, **options)

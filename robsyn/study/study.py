@@ -1,14 +1,14 @@
 """A study: one plant, the controllers to compare on it, and what they must achieve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from robsyn import limits
 from robsyn.errors import DesignError, InputError
 from robsyn.models.members import members_of
-from robsyn.models.numbers import positive_number, whole_number
+from robsyn.models.numbers import positive_number, truth_value, whole_number
 from robsyn.models.plant import Plant
 from robsyn.models.scenario import Scenario
 from robsyn.study.entry import Entry, read_arguments, read_entry, read_method, read_scenario
@@ -17,12 +17,12 @@ from robsyn.study.methods import TRADEOFF
 from robsyn.study.plants import read_plant
 from robsyn.study.results import Results
 from robsyn.study.run import Trial, run_trials
-from robsyn.study.table import Source, Table
+from robsyn.study.table import Source, Table, choice
 from robsyn.support.parallel import check_executor
 from robsyn.verification.scorers import LFT_SCORES
 from robsyn.verification.scoring import SCORES, read_requirements, score_name
 
-_KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit")
+_KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict")
 _TABLES = ("plant", "controllers", "scenario", "require", "tradeoff")
 # Up to this many plants, a controller's whole verification is one task for a worker.
 _FEW_PLANTS = 64
@@ -44,11 +44,17 @@ class Study:
     # The report is a layer above this one, so whoever reads a study hands over the function that writes it.
     render: Callable[[Results], str] = field(repr=False)
 
-    def run(self, executor: Any = None) -> Results:
-        """Design and verify every controller, on the workers of an executor or Dask client if one is given."""
+    def run(self, executor: Any = None, strict: bool = False) -> Results:
+        """Design and verify every controller, on the workers of an executor or Dask client if one is given.
+
+        With `strict`, as with the study's key of that name, only a controller that is proved passes.
+        """
         check_executor(executor)
         spread_plants = members_of(self.plant).count > _FEW_PLANTS
-        outcomes = run_trials(self.trials, executor, spread_plants)
+        trials = (
+            [replace(trial, strict=True) for trial in self.trials] if truth_value(strict, "strict") else self.trials
+        )
+        outcomes = run_trials(trials, executor, spread_plants)
         notes, curve = list(self.source.notes), None
         try:
             curve = self.tradeoff.call() if self.tradeoff else None
@@ -65,6 +71,7 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
         title, description = (_text(values.get(key, ""), key) for key in ("title", "description"))
         seed = whole_number(values.get("seed", 0), "seed")
         time_limit = positive_number(values["time_limit"], "time_limit") if "time_limit" in values else None
+        strict = choice(str(values.get("strict", False)), "value of strict", ("true", "false")) == "true"
     plant = read_plant(top, values["plant"], "plant")
     scenario, base = None, dict[str, Any]()
     if "scenario" in values:
@@ -88,7 +95,7 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
         tradeoff = Entry("tradeoff", TRADEOFF, plant, read_arguments(table, TRADEOFF, ()), None, table)
     # All controllers are measured on the same channels, whichever of them a method was asked to lower.
     nz2 = next((entry.arguments["nz2"] for entry in entries if "nz2" in entry.arguments), 0) if generalised else None
-    trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed) for entry in entries)
+    trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed, strict) for entry in entries)
     return Study(
         title or path.stem, description, plant, scenario, require, rank_by, trials, tradeoff, top.source, render
     )

@@ -50,7 +50,8 @@ class Summary:
     def _rows(self) -> list[list[Any]]:
         outcomes = ((name, self[name]) for ranking in self.rankings for name in ranking)
         return [
-            [name, o.status, o.passed, *(o.worst.get(score) for score in self.headline_scores)] for name, o in outcomes
+            [name, o.status, o.passed_in_words, *(o.worst.get(score) for score in self.headline_scores)]
+            for name, o in outcomes
         ]
 
     def __repr__(self) -> str:

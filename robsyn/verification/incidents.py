@@ -12,6 +12,7 @@ from robsyn.verification.sweep import Tried
 _SENTENCES = {
     "diverged_at": "diverged, first at t = {value:.4g} for {place}.",
     "unsettled_at": "did not settle by t = {value:.4g}, among them that of {place}.",
+    "oscillates_from": "have an oscillation that does not die out, among them that of {place}, from t = {value:.4g}.",
     "unresolved_at": "have scores that still changed at {value:,.0f} time steps, so they cannot be trusted. "
     "Shorten the scenario, or allow more time.",
 }

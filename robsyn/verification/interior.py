@@ -13,6 +13,7 @@ from robsyn.verification.sweep import Tried
 
 _SCATTERED = 16
 _ROUNDS, _FINEST_STEP = 16, 2e-3
+_FINEST_STEP_TO_AXIS = 1e-9
 # Smaller gains than these are within the accuracy of the scores.
 _RELATIVE_GAIN, _ROUNDING = 5e-5, {"overshoot": 1e-6, "steady_error": 1e-9}
 
@@ -45,6 +46,22 @@ def search_interior(scorer: Scorer, tried: Tried, seed: int, deadline: Deadline)
         return tried
     points = members.from_unit(np.unique([places[name] for name in moved], axis=0))
     return tried.extended(points, scorer(points, tuple(tried.scores)))
+
+
+def least_stable(scorer: Scorer, tried: Tried, deadline: Deadline) -> tuple[Array, float]:
+    """The least stable member that fine searches from the worst plant tried and from the nominal one find."""
+    members, found = tried.members, []
+    for index in dict.fromkeys([tried.worst("abscissa"), 0]):
+        place, record, step = members.to_unit(tried.point(index)), tried.scores["abscissa"][index], 0.25
+        while members.has_interior and record < 0 and step > _FINEST_STEP_TO_AXIS and not deadline.expired:
+            units = _probes(place, step, fine=0.25)
+            values = _score_in_chunks(scorer, members.from_unit(units), ["abscissa"], deadline)["abscissa"]
+            if _is_worse("abscissa", values.max(), record):
+                record, place = values.max(), units[values.argmax()]
+            else:
+                step /= 8
+        found.append((members.from_unit(place), float(record)))
+    return max(found, key=lambda pair: pair[1])
 
 
 def with_worse(scorer: Scorer, tried: Tried, points: Array) -> Tried:

@@ -1,28 +1,36 @@
-"""Verification of a nonlinear plant: local stability, and the scenario, at every vertex."""
+"""Verification of a nonlinear plant: local stability wherever it will work, and the scenario, at every vertex."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import control
 import numpy as np
 
+from robsyn.errors import InputError
 from robsyn.models.members import Members, SetMembers
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.scenario import Scenario
+from robsyn.models.transfer import Transfer
+from robsyn.simulation.oscillation import Trace, lasting_oscillations
 from robsyn.simulation.result import Simulation
 from robsyn.simulation.sampled import SampledController
 from robsyn.simulation.simulate import run_members
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, Rows
 from robsyn.support.deadline import Deadline
 from robsyn.verification.incidents import place
 from robsyn.verification.proof.decide import decide
 from robsyn.verification.scorers import Scorer, columns, feedback_scorer
+from robsyn.verification.scoring import badness
 from robsyn.verification.verdict import Verdict
+
+_VERTICES_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
 class NonlinearScorer(Scorer):
-    """Scores in time come from the scenario on the plant itself, and all others from its linearisation."""
+    """Scores in time come from the scenario on the plant itself, and all others are the worst of its linearisations."""
 
     members: Members
     controller: Any
@@ -38,11 +46,21 @@ class NonlinearScorer(Scorer):
         # With no linear model to judge it by, a sampled controller has to show that it settles.
         if isinstance(self.controller, SampledController):
             return "diverged_at", "unsettled_at"
-        return ("diverged_at",) if self.scenario else ()
+        return ("diverged_at", "oscillates_from") if self.scenario else ()
 
-    def linearised(self, points: Array) -> PlantSet:
-        start = self.scenario.start if self.scenario else None
-        return PlantSet([self.members.plant.linearize_at(point, start) for point in points])
+    def linearised(self, points: Array) -> list[tuple[int, float | None, control.StateSpace]]:
+        """For each working point of these members: the member's row, when its level begins, and the linear model."""
+        gain, plant = Transfer.of(self.controller).static_gain, self.members.plant
+        return [
+            (row, time, model)
+            for row, point in enumerate(points)
+            for time, model in plant.linearisations(point, self.scenario, gain)
+        ]
+
+    def least_robust(self, point: Array) -> control.StateSpace:
+        """The member's linear model at the working point with the highest Ms."""
+        models = [model for *_, model in self.linearised(point[None])]
+        return models[int(self._linear_scores(models, ["ms"])["ms"].argmax())]
 
     def __call__(self, points: Array, names: Collection[str]) -> dict[str, Array]:
         scores = {}
@@ -50,12 +68,30 @@ class NonlinearScorer(Scorer):
             runs = run_members(self.members, self.controller, self.scenario, points, self.time_limit)
             rows = [run.scores | _incidents(run) for run in runs]
             scores, points = columns(rows, rows[0].keys() & names), points[: len(runs)]
+            if "oscillates_from" in names:
+                scores["oscillates_from"] = self._oscillations(self.scenario, points, runs)
         if local := [name for name in names if name not in scores]:
-            linear = SetMembers(self.linearised(points))
-            scores |= feedback_scorer(linear, self.controller, None, self.time_limit)(
-                linear.points(0, len(points)), local
-            )
+            owners, _, models = zip(*self.linearised(points), strict=True)
+            firsts = np.searchsorted(owners, np.arange(len(points)))
+            for name, values in self._linear_scores(models, local).items():
+                scores[name] = badness(name, np.maximum.reduceat(badness(name, values), firsts))
         return scores
+
+    def _linear_scores(self, models: Collection[control.StateSpace], names: Collection[str]) -> dict[str, Array]:
+        linear = SetMembers(PlantSet(models))
+        return feedback_scorer(linear, self.controller, None, self.time_limit)(linear.points(0, len(models)), names)
+
+    def _oscillations(self, scenario: Scenario, points: Array, runs: list[Simulation]) -> Array:
+        def rerun(rows: Rows, other: Scenario) -> list[Trace]:
+            traces: list[Trace] = []
+            with suppress(InputError):  # The time limit ended the first run.
+                again = run_members(self.members, self.controller, other, points[rows], self.time_limit)
+                traces = [(run.time, run.signals["e"]) for run in again]
+            return traces + [(np.empty(0), np.empty(0))] * (len(rows) - len(traces))
+
+        floor = 1e-6 * max(abs(run.signals["y"][0]) for run in runs)
+        found = lasting_oscillations(scenario, [(run.time, run.signals["e"]) for run in runs], rerun, floor)
+        return np.where([run.diverged for run in runs], np.inf, found)
 
 
 def _incidents(run: Simulation) -> dict[str, float]:
@@ -72,25 +108,30 @@ def local_verdict(scorer: NonlinearScorer, deadline: Deadline) -> Verdict:
             "No theorem covers this controller on a nonlinear plant, so the runs of the scenario are all the evidence."
         )
         return Verdict("sampled", "simulation", explanation, None, None)
-    checked = 0
+    checked, near_axis = 0, False
     while checked < members.count and not (checked and deadline.expired):
-        points = members.points(checked, min(checked + 64, members.count))
-        linear = scorer.linearised(points)
-        verdict = decide(linear, scorer.controller, deadline.share())
+        points = members.points(checked, min(checked + _VERTICES_AT_ONCE, members.count))
+        owners, times, models = zip(*scorer.linearised(points), strict=True)
+        verdict = decide(PlantSet(models), scorer.controller, deadline.share())
         if verdict.witness is not None:
             index = int(verdict.witness.parameters["index"])
-            witness = replace(verdict.witness, parameters=members.parameters(points[index]))
-            where = place(members, checked + index, points[index])
+            point, time = points[owners[index]], times[index]
+            where = place(members, checked + owners[index], point)
+            when = "" if time is None else f" that the scenario asks for from t = {time:g}"
             explanation = (
-                f"The loop is unstable at the steady state of {where}. The certificate is about that linearisation."
+                f"The loop is unstable at the steady state of {where}{when}. "
+                "The certificate is about that linearisation."
             )
+            witness = replace(verdict.witness, parameters=members.parameters(point))
             return replace(verdict, explanation=explanation, witness=witness)
         if verdict.status != "proved":
+            near_axis = verdict.near_axis
             break
         checked += len(points)
     scope = members.description if checked == members.count else f"the {checked} plants that there was time for"
+    levels = ", at the start and at each level of the scenario that the loop can hold" * bool(scorer.scenario)
     explanation = (
-        f"The linearised loop is stable at the steady state of {scope}. "
+        f"The linearised loop is stable at the steady state of {scope}{levels}. "
         "That is no proof for the plants in between, nor far from those steady states."
     )
-    return Verdict("sampled", "linearisation at the vertices", explanation, None, None)
+    return Verdict("sampled", "linearisation at the vertices", explanation, near_axis=near_axis)

@@ -11,6 +11,10 @@ from robsyn.verification.sweep import Tried
 from robsyn.verification.verdict import Verdict, Witness
 
 
+def passed_in_words(passed: bool, status: str) -> str:
+    return "no" if not passed else "yes" if status == "proved" else "yes, unproved"
+
+
 @dataclass(frozen=True, eq=False)
 class Worst:
     """The worst value of a score among the plants tried, and the plant that has it."""
@@ -60,13 +64,17 @@ class Verification:
     scores : dict of arrays
         One value for each plant tried: the nominal one, the vertices, then any worse ones from inside the family.
     passed : bool
-        Whether there are no `failures`.
+        Whether there are no `failures`. Unless `strict` was asked for, a loop can pass with the status "sampled".
+    notes : tuple of str
+        What to know about the call, such as a design that was made for the opposite sign of feedback.
     """
 
     verdict: Verdict
     tried: Tried
     limits: dict[str, float]
     faults: tuple[str, ...] = ()
+    strict: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:
@@ -102,7 +110,12 @@ class Verification:
         """A sentence for each reason why the loop does not pass."""
         if self.status == "refuted":
             return ("A plant of the family is unstable.", *self.faults)
-        return (*self.faults, *(str(requirement) for requirement in self.requirements if not requirement.met))
+        failures = [*self.faults, *(str(requirement) for requirement in self.requirements if not requirement.met)]
+        if self.verdict.near_axis:
+            failures.insert(0, "A plant of the family has a pole on the imaginary axis, or too near it to tell.")
+        elif self.strict and self.status != "proved":
+            failures.insert(0, "Stability is not proved, which strict requires.")
+        return tuple(failures)
 
     @property
     def passed(self) -> bool:
@@ -116,14 +129,15 @@ class Verification:
         return Worst(name, value, members.member(point), self.tried.label(index), members.parameters(point), point)
 
     def _summary(self) -> list[str]:
-        return [self.explanation, *self.failures, f"Scored on {self.tried.description}."]
+        return [self.explanation, *self.failures, f"Scored on {self.tried.description}.", *self.notes]
 
     def __repr__(self) -> str:
         shown = {"iae", "ise", "ms", "hinf_norm", "h2_norm", *self.limits}
         worst = "".join(f", worst {name}={value:.5g}" for name, value in self.worst_scores.items() if name in shown)
-        return "\n  ".join([f"Verification({self.status}, passed={self.passed}{worst})", *self._summary()])
+        passed = f"{self.passed}{' (unproved)' * (self.passed and self.status != 'proved')}"
+        return "\n  ".join([f"Verification({self.status}, passed={passed}{worst})", *self._summary()])
 
     def _repr_html_(self) -> str:
         rows = [(name, self.scores[name][0], value) for name, value in self.worst_scores.items()]
-        title = f"{self.status.capitalize()}, and {'passed' if self.passed else 'failed'}"
+        title = f"{self.status.capitalize()}. Passed: {passed_in_words(self.passed, self.status)}"
         return html_table(title, self._summary(), ("score", "nominal", "worst tried"), rows)

@@ -59,7 +59,7 @@ class TransferScorer(Scorer):
 
     @property
     def incidents(self) -> tuple[str, ...]:
-        return ("diverged_at", "unresolved_at") if self.scenario else ()
+        return ("diverged_at", "unresolved_at", "oscillates_from") if self.scenario else ()
 
     @property
     def chunk(self) -> int:

@@ -1,6 +1,7 @@
 """The scores of linear loops, and the requirements that users put on them."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import control
@@ -16,6 +17,7 @@ from robsyn.simulation.dead_time import DelayLoops
 from robsyn.simulation.fixed_step import run_stepped
 from robsyn.simulation.linear import DrivenLoops, check_linear_scenario
 from robsyn.simulation.loops import StateLoop, TransferLoops, abscissa, is_stable
+from robsyn.simulation.oscillation import Trace, lasting_oscillations
 from robsyn.simulation.polynomials import roots
 from robsyn.simulation.result import TIME_SCORES
 from robsyn.simulation.step import LOAD_SCORES, delay_step_scores, rational_step_scores, state_step_scores
@@ -71,12 +73,26 @@ def score_transfers(
     if scenario is not None:
         waiting = np.flatnonzero(sheet.stable & stepped)
         for rows in (waiting[start : start + _STEPPED_ROWS] for start in range(0, len(waiting), _STEPPED_ROWS)):
-            some_plants, some_controllers = (
-                batch[rows] if len(batch) > 1 else batch for batch in (plants, controllers)
-            )
-            runs = run_stepped(some_plants, some_controllers, scenario, deadline)
+            runs = run_stepped(_part(plants, rows), _part(controllers, rows), scenario, deadline)
             sheet.enter(rows, runs.scores | runs.incidents)
+            # A stable loop can only keep swinging by meeting its limits.
+            if "oscillates_from" in names and (limited := runs.meets_limits_late(scenario)).any():
+                pairs = _part(plants, rows[limited]), _part(controllers, rows[limited])
+                traces = [(runs.time, error) for error in runs.error[limited]]
+                found = lasting_oscillations(scenario, traces, partial(_traces, *pairs, deadline))
+                sheet.enter(rows[limited], {"oscillates_from": found})
     return sheet.scores
+
+
+def _part(batch: TransferBatch, rows: Rows) -> TransferBatch:
+    return batch[rows] if len(batch) > 1 else batch
+
+
+def _traces(
+    plants: TransferBatch, controllers: TransferBatch, deadline: Deadline | None, rows: Rows, scenario: Scenario
+) -> list[Trace]:
+    runs = run_stepped(_part(plants, rows), _part(controllers, rows), scenario, deadline)
+    return [(runs.time, error) for error in runs.error]
 
 
 class _Sheet:

@@ -51,6 +51,8 @@ class Verdict:
         The unstable member, when refuted.
     certificate : Certificate or None
         The evidence, when proved or refuted.
+    near_axis : bool
+        When sampled, whether the search saw a member with a pole on the imaginary axis, or too near it to tell.
     """
 
     status: Status
@@ -58,6 +60,7 @@ class Verdict:
     explanation: str
     witness: Witness | None = None
     certificate: Certificate | None = None
+    near_axis: bool = False
 
     def __repr__(self) -> str:
         return f"Verdict({self.status}: {self.explanation})"

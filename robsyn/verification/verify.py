@@ -12,7 +12,7 @@ from robsyn.models.coerce import as_linear_plant, as_plant
 from robsyn.models.controller import unwrap_design
 from robsyn.models.interval import IntervalPlant
 from robsyn.models.members import members_of
-from robsyn.models.numbers import is_list, whole_number
+from robsyn.models.numbers import is_list, truth_value, whole_number
 from robsyn.models.plant import LinearPlant
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.polytope import PolytopicPlant
@@ -22,11 +22,12 @@ from robsyn.models.systems import as_state_space, as_system
 from robsyn.simulation.result import TIME_SCORES
 from robsyn.simulation.sampled import SampledController
 from robsyn.simulation.simulate import checked_loop
+from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.support.display import shown
 from robsyn.support.parallel import check_executor
 from robsyn.verification.incidents import without_incidents
-from robsyn.verification.interior import search_interior, with_worse
+from robsyn.verification.interior import least_stable, search_interior, with_worse
 from robsyn.verification.nonlinear import NonlinearScorer, local_verdict
 from robsyn.verification.proof.decide import decide, decide_lft
 from robsyn.verification.result import Verification
@@ -35,6 +36,11 @@ from robsyn.verification.scoring import SCORES, read_requirements, score_name, u
 from robsyn.verification.segment_peaks import peak_points
 from robsyn.verification.sweep import Tried, sweep
 from robsyn.verification.verdict import Verdict
+
+# A member whose abscissa is this small a share of the most stable member's counts as lying on the axis.
+_NEAR_AXIS = 1e-7
+# Seconds that the search for such a member, and then for a proof that it is unstable, get when the time is up.
+_LAST_LOOK = 0.4
 
 
 def verify(
@@ -46,6 +52,7 @@ def verify(
     time_limit: float | None = None,
     seed: int = 0,
     scores: Collection[str] | None = None,
+    strict: bool = False,
 ) -> Verification:
     """Prove or refute that u = C (r - y) stabilises every plant of a family, and score the loop.
 
@@ -67,6 +74,8 @@ def verify(
         Seed of all sampling.
     scores : list of str, optional
         Compute only these scores, besides those in `require`.
+    strict : bool
+        Pass only if stability is proved. Otherwise a `sampled` loop that shows no fault passes, marked as unproved.
 
     Examples
     --------
@@ -75,9 +84,10 @@ def verify(
     ('proved', True)
     """
     family, scenario = as_plant(plant), as_scenario(scenario)
+    notes = _sign_notes(controller, lft=False)
     controller = checked_loop(family, controller, scenario)
     known = TIME_SCORES if isinstance(controller, SampledController) else SCORES
-    job = _Job(known, require, scores, executor, time_limit, seed)
+    job = _Job(known, require, scores, executor, time_limit, seed, strict, notes)
     members = members_of(family, job.seed)
     if not isinstance(family, LinearPlant):
         return job.nonlinear(NonlinearScorer(members, controller, scenario, job.deadline.time_limit))
@@ -93,6 +103,7 @@ def verify_lft(
     executor: Any = None,
     time_limit: float | None = None,
     seed: int = 0,
+    strict: bool = False,
 ) -> Verification:
     """Prove or refute that `P.lft(K)` is stable, and measure its `hinf_norm`, `h2_norm` and `abscissa`.
 
@@ -106,7 +117,7 @@ def verify_lft(
     nz2 : int
         With this, the last `nz2` outputs of the loop are the H2 channel and the others the H-infinity channel.
         By default both norms are of all outputs.
-    require, executor, time_limit, seed
+    require, executor, time_limit, seed, strict
         As for `verify`.
     """
     family, controller = as_linear_plant(P), as_system(unwrap_design(K), "K")
@@ -127,19 +138,39 @@ def verify_lft(
     nz2 = whole_number(nz2, "nz2")
     if nz2 > outputs - controller.ninputs:
         raise InputError(f"nz2 is {nz2}, but the loop has only {outputs - controller.ninputs} outputs.")
-    job = _Job(LFT_SCORES, require, None, executor, time_limit, seed)
+    job = _Job(LFT_SCORES, require, None, executor, time_limit, seed, strict, _sign_notes(K, lft=True))
     # The proof is about K as it was given: a realisation in floating point could round away a pole that cancels.
     scorer = LftScorer(members_of(family), as_state_space(controller, "K"), nz2)
     return job.linear(partial(decide_lft, family, controller), scorer)
+
+
+def _sign_notes(design: object, lft: bool) -> tuple[str, ...]:
+    if getattr(design, "for_lft", lft) == lft:
+        return ()
+    if lft:
+        return ("This design is for u = C (r - y), but P.lft(K) closes u = K y, with the opposite sign. Use verify.",)
+    return (
+        "This design is for P.lft(K), where u = K y, but verify closes u = C (r - y), with the opposite sign. "
+        "Use verify_lft; or, if y is the plant's output, pass -design.controller.",
+    )
 
 
 class _Job:
     """The options of one verification, and the steps that they govern."""
 
     def __init__(
-        self, known: tuple[str, ...], require: Any, scores: Any, executor: Any, time_limit: float | None, seed: Any
+        self,
+        known: tuple[str, ...],
+        require: Any,
+        scores: Any,
+        executor: Any,
+        time_limit: float | None,
+        seed: Any,
+        strict: Any,
+        notes: tuple[str, ...],
     ) -> None:
         check_executor(executor)
+        self.strict, self.notes = truth_value(strict, "strict"), notes
         self.limits = read_requirements(require, known)
         asked = known if scores is None else scores if is_list(scores) or isinstance(scores, set) else [scores]
         # The abscissa is always there, as it shows which of the plants tried are unstable.
@@ -155,8 +186,9 @@ class _Job:
         swept = sweep(scorer, names, self.executor, self.deadline.share(0.9) if self.bounded else None)
         self.deadline = self.deadline if self.bounded else Deadline(left.time_limit)
         tried, faults = without_incidents(swept)
-        if (missed := tried.members.count - len(tried)) and self.limits:
-            faults += (f"The time limit left the requirements unchecked on {missed:,} plants.",)
+        if (missed := tried.members.count - len(tried)) and (self.limits or scorer.incidents):
+            what = "requirements" if self.limits else "scenario"
+            faults += (f"The time limit left the {what} unchecked on {missed:,} plants.",)
         return tried, faults
 
     def linear(self, prove: Callable[..., Verdict], scorer: Scorer) -> Verification:
@@ -168,21 +200,31 @@ class _Job:
                 tried = with_worse(scorer, tried, peak_points(scorer.members.plant, scorer.controller))
             tried = search_interior(scorer, tried, self.seed, self.deadline.share(0.8))
         unstable = np.flatnonzero(tried.scores["abscissa"] >= 0)
-        if verdict.status == "sampled" and unstable.size:
-            suspects = np.array([tried.point(int(index)) for index in unstable[:16]])
-            second = prove(Deadline(max(self.deadline.remaining, 0.5)), self.seed, suspects)
-            verdict = second if second.status != "sampled" else verdict
-            if verdict.status == "sampled":
-                where = shown(scorer.members.parameters(suspects[0]), 6)
-                faults += (f"The loop is unstable in floating point at {where}, though that could not be proved.",)
+        if verdict.status == "sampled":
+            point, abscissa = least_stable(scorer, tried, Deadline(max(self.deadline.remaining / 2, _LAST_LOOK)))
+            if abscissa >= min(_NEAR_AXIS * tried.scores["abscissa"].min(), 0):
+                suspects = np.array([point, *(tried.point(int(index)) for index in unstable[:16])])
+                second = prove(Deadline(max(self.deadline.remaining, _LAST_LOOK)), self.seed, suspects)
+                verdict = second if second.status != "sampled" else verdict
+                faults += _unproved_instability(scorer, point, abscissa) if verdict.status == "sampled" else ()
         if verdict.witness is not None and not unstable.size:
             tried = _with_witness(scorer, tried, verdict.witness.parameters)
-        return Verification(verdict, tried, self.limits, faults)
+        return Verification(verdict, tried, self.limits, faults, self.strict, self.notes)
 
     def nonlinear(self, scorer: NonlinearScorer) -> Verification:
         verdict = local_verdict(scorer, self.deadline.share(0.5))
         tried, faults = self._sweep(scorer)
-        return Verification(verdict, tried, self.limits, faults)
+        if verdict.status == "sampled" and "abscissa" in tried.scores and tried.scores["abscissa"].max() >= 0:
+            faults += _unproved_instability(
+                scorer, tried.point(tried.worst("abscissa")), tried.scores["abscissa"].max()
+            )
+        return Verification(verdict, tried, self.limits, faults, self.strict, self.notes)
+
+
+def _unproved_instability(scorer: Scorer, point: Array, abscissa: float) -> tuple[str]:
+    where = shown(scorer.members.parameters(point), 9)
+    state = "unstable" if abscissa > 0 else "at the edge of stability"
+    return (f"The loop is {state} in floating point at {where}, though that could not be proved.",)
 
 
 def _with_witness(scorer: Scorer, tried: Tried, parameters: Mapping[str, float]) -> Tried:

@@ -171,7 +171,7 @@ def test_a_run_that_diverges_fails():
     plant = rs.NonlinearPlant(**CUBIC, parameters={"a": -1, "u": 0})
     result = rs.verify(plant, rs.PID(1, 1), scenario=rs.Scenario(20, 3))
     assert not result.passed
-    assert "diverged, first at t = " in result.failures[0]
+    assert "diverged, first at t = " in result.failures[-1]
 
 
 def test_a_linear_loop_that_its_limits_destabilise_fails():

@@ -7,9 +7,19 @@ import numpy as np
 from flint import fmpq_mpoly
 
 from robsyn.analysis.stability.cells import CELLS, Stuck, search_exclusion
-from robsyn.analysis.stability.crossing import TOUCHING, points_to_try
+from robsyn.analysis.stability.crossing import points_to_try
 from robsyn.analysis.stability.interval import DEGREE_DROP
-from robsyn.analysis.stability.question import GRACE, Finding, Point, Question, significant, undecided, unfinished
+from robsyn.analysis.stability.question import (
+    GRACE,
+    TOO_CLOSE,
+    TOUCHING,
+    Finding,
+    Point,
+    Question,
+    significant,
+    undecided,
+    unfinished,
+)
 from robsyn.analysis.stability.screening import box_abscissae, climb, corners_and_inside, refute_worst
 from robsyn.errors import InputError
 from robsyn.exact import checker
@@ -23,7 +33,6 @@ from robsyn.models.numbers import simplest
 from robsyn.models.parametric import ParametricPlant
 from robsyn.support.arrays import Array
 
-TOO_CLOSE = "Some members have a pole on the imaginary axis, or too close to it to tell on which side it lies."
 DELAY_TOUCHES_ZERO = (
     "The dead time touches 0 inside the ranges, where no bound can show that it is not negative. Give the dead time a "
     "parameter of its own, or split the range at that point."

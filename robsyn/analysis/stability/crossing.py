@@ -11,11 +11,6 @@ from robsyn.exact.polynomials import fraction, height, rational
 from robsyn.exact.segments import cross_and_dot
 from robsyn.models.numbers import simplest
 
-TOUCHING = (
-    "The exact test shows a member with a pole on the imaginary axis, so the family is not stable; but no such member "
-    "with rational parameters was found to serve as a witness."
-)
-
 
 def points_to_try(ends: tuple[Point, Point], first: fmpq_poly, second: fmpq_poly, budget: Budget) -> Iterator[Point]:
     """The points between those where a root is on the axis; then those themselves, in case a root only touches it."""

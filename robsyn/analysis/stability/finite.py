@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from robsyn.analysis.stability.box import TOO_CLOSE
 from robsyn.analysis.stability.cells import Stuck, search_exclusion
 from robsyn.analysis.stability.describe import rows
 from robsyn.analysis.stability.instability import MANY_STATES, balanced_lyapunov, large_state_matrix
-from robsyn.analysis.stability.question import GRACE, Finding, Question, undecided
+from robsyn.analysis.stability.question import GRACE, TOO_CLOSE, Finding, Question, undecided
 from robsyn.errors import InputError
 from robsyn.exact import checker
 from robsyn.exact.budget import Budget

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from robsyn.analysis.stability.crossing import TOUCHING, points_to_try
-from robsyn.analysis.stability.question import GRACE, Finding, Point, Question, undecided
+from robsyn.analysis.stability.crossing import points_to_try
+from robsyn.analysis.stability.question import GRACE, TOUCHING, Finding, Point, Question, undecided
 from robsyn.analysis.stability.screening import box_abscissae
 from robsyn.errors import InputError
 from robsyn.exact import checker

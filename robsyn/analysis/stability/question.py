@@ -28,6 +28,11 @@ from robsyn.support.deadline import Deadline
 Point = Sequence[fmpq]
 # Seconds that short, closed-form steps get even when the time is up.
 GRACE = 0.5
+TOO_CLOSE = "Some members have a pole on the imaginary axis, or too close to it to tell on which side it lies."
+TOUCHING = (
+    "The exact test shows a member with a pole on the imaginary axis, so the family is not stable; but no such member "
+    "with rational parameters was found to serve as a witness."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,10 @@ class Finding:
     evidence: dict[str, Any] = field(default_factory=dict)
     point: Point = ()
     note: str = ""
+
+    @property
+    def near_axis(self) -> bool:
+        return self.note in (TOO_CLOSE, TOUCHING)
 
 
 def undecided(note: str) -> Finding:

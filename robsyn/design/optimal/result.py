@@ -60,6 +60,7 @@ class NormDesign(Design):
     region: Region
     hinf_channels: tuple[Channel, ...]
     h2_channels: tuple[Channel, ...]
+    for_lft = True
     _bound_search: BoundSearch | None = None
 
     def __post_init__(self) -> None:

@@ -8,12 +8,23 @@ import numpy as np
 from robsyn.design.tuning.merit import Bench, Goal
 from robsyn.design.tuning.space import Space
 from robsyn.models.members import members_of
+from robsyn.models.plant_set import PlantSet
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
 from robsyn.simulation.result import TIME_SCORES
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.nonlinear import NonlinearScorer
+
+
+def linearisations(plant: Any, scenario: Scenario | None, integral_action: bool) -> PlantSet:
+    """Each vertex at the start, and the nominal plant at the scenario's levels where those are known beforehand.
+
+    Without integral action they depend on the gain, and verification supplies them.
+    """
+    at_start = plant.linearize(**(scenario.start if scenario else {}))
+    levels = plant.linearisations(plant.box.centre, scenario)[1:] if integral_action else []
+    return PlantSet([at_start[0], *(model for _, model in levels), *at_start[1:]])
 
 
 class ScenarioBench(Bench):

@@ -10,7 +10,7 @@ from robsyn.analysis.sampling import fixed_members, sampler_of
 from robsyn.design.tuning import diagnosis
 from robsyn.design.tuning.guesses import first_guesses
 from robsyn.design.tuning.merit import NO_OBJECTIVE, UNSTABLE, Bench, Goal
-from robsyn.design.tuning.nonlinear import ScenarioBench
+from robsyn.design.tuning.nonlinear import ScenarioBench, linearisations
 from robsyn.design.tuning.search import improved
 from robsyn.design.tuning.space import Space
 from robsyn.models.controller import PID
@@ -64,7 +64,7 @@ class Session:
         self.is_linear = isinstance(plant, LinearPlant)
         if self.is_linear and scenario is not None:
             check_linear_scenario(scenario)
-        linear = plant if self.is_linear else plant.linearize(**(scenario.start if scenario else {}))
+        linear = plant if self.is_linear else linearisations(plant, scenario, "i" in structure)
         nominal, sampler = Transfer.of(linear.nominal), sampler_of(linear, self.rng, most_corners=256)
         corners = self.rng.permutation(sampler.corners)
         self.corners = sampler.batch(corners)
@@ -84,7 +84,7 @@ class Session:
             late, before = self._out_of_time(), self._merit(gains)
             outcome = self._verified(gains)
             passed += [outcome] * self._passes(outcome)
-            changed = self._add_worst_found(outcome.verification) and self._merit(gains) - before > self.settled
+            changed = self._add_worst_found(outcome) and self._merit(gains) - before > self.settled
             self.finished = not late and not changed
             if self.finished or self.deadline.expired or (late and passed):
                 break
@@ -130,8 +130,9 @@ class Session:
     def notes(self, best: Verified) -> list[str]:
         notes = diagnosis.remarks(self.bench, best.gains, best.objective)
         if not self.is_linear:
+            levels = ", at each level of the scenario" if self.scenario else ""
             runs = ", and on runs of the scenario" if isinstance(self.bench, ScenarioBench) else ""
-            notes.append(f"Tuned on the linearisations at the nominal plant and the vertices{runs}.")
+            notes.append(f"Tuned on the linearisations at the nominal plant and the vertices{levels}{runs}.")
         elif best.verification.status != "proved":
             notes.append(f"Stability is only sampled. {best.verification.explanation}")
         if not self.finished:
@@ -170,20 +171,26 @@ class Session:
 
     def _add_worst_corners(self, gains: Array) -> bool:
         if isinstance(self.bench, ScenarioBench):
-            return self._add_worst_found(self._verified(gains).verification)
+            return self._add_worst_found(self._verified(gains))
         return self.bench.add_worst_of(self.corners, gains)
 
-    def _add_worst_found(self, verification: Verification) -> bool:
+    def _add_worst_found(self, outcome: Verified) -> bool:
+        verification = outcome.verification
         names = [self.goal.minimize, *(need.name for need in verification.requirements if not need.met)]
         worst = [verification.worst(name) for name in names]
-        if isinstance(self.bench, ScenarioBench):
-            return sum(self.bench.add_point(each.point) for each in worst) > 0
-        if not self.is_linear:
-            start = self.scenario.start if self.scenario else None
-            plants = [self.plant.linearize_at(each.point, start) for each in worst]
+        if verification.witness:
+            plants = [verification.witness.plant]
+        elif self.is_linear:
+            plants = [each.plant for each in worst]
         else:
-            plants = [verification.witness.plant] if verification.witness else [each.plant for each in worst]
-        return self.bench.add(TransferBatch.of([Transfer.of(plant) for plant in plants]))
+            gain = Transfer.of(outcome.controller).static_gain
+            plants = [
+                model for each in worst for _, model in self.plant.linearisations(each.point, self.scenario, gain)
+            ]
+        grew = self.bench.add(TransferBatch.of([Transfer.of(plant) for plant in plants]))
+        if isinstance(self.bench, ScenarioBench):
+            grew |= sum(self.bench.add_point(each.point) for each in worst) > 0
+        return grew
 
     def _verified(self, gains: Array) -> Verified:
         controller, start = self.space.controller(gains), time.monotonic()

@@ -15,11 +15,13 @@ from robsyn.models.box import Box
 from robsyn.models.nonlinear import arguments
 from robsyn.models.nonlinear.curve import SteadyStateCurve, trace
 from robsyn.models.nonlinear.dynamics import Dynamics
+from robsyn.models.nonlinear.levels import working_points
 from robsyn.models.nonlinear.operating import OperatingPoint
 from robsyn.models.nonlinear.steady import Rest, every_root
 from robsyn.models.numbers import Interval, interval, real_number
 from robsyn.models.plant import Plant
 from robsyn.models.plant_set import PlantSet
+from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.support.progress import track
@@ -161,7 +163,23 @@ class NonlinearPlant(Plant):
 
     def linearize_at(self, point: Array | None = None, start: Mapping[str, Any] | None = None) -> control.StateSpace:
         """The linear model at one point of the box, by default its centre, about the steady state with these pins."""
-        rest = self.rest(point, start)
+        return self._linearised(self.rest(point, start))
+
+    def linearisations(
+        self, point: Array, scenario: Scenario | None, static_gain: float = np.inf
+    ) -> list[tuple[float | None, control.StateSpace]]:
+        """A member's linear model at the start, and then at each level of the scenario, with the time that it begins.
+
+        `static_gain` is the controller's, which decides where a loop without integral action comes to rest.
+        """
+        start = self.rest(point, scenario.start if scenario else None)
+        models: list[tuple[float | None, control.StateSpace]] = [(None, self._linearised(start))]
+        for time, rest in working_points(start, self.output, scenario, static_gain) if scenario else ():
+            with suppress(InputError):  # As at an empty tank, where a square root has no slope.
+                models.append((time, self._linearised(rest)))
+        return models
+
+    def _linearised(self, rest: Rest) -> control.StateSpace:
         jacobian = self.dynamics.linearised(self.output, rest.point, rest.balance.constants)[1]
         if not np.isfinite(jacobian).all():
             raise InputError("The plant cannot be linearised: a derivative is infinite at its steady state.")

@@ -2,11 +2,10 @@
 
 from contextlib import suppress
 
-import numpy as np
-
 from robsyn.errors import InputError
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.curve import trace
+from robsyn.models.nonlinear.levels import constants_at
 from robsyn.models.nonlinear.roots import NoRoot
 from robsyn.models.nonlinear.steady import Balance, Rest
 from robsyn.models.scenario import Scenario
@@ -41,12 +40,6 @@ def check_limits(plant: NonlinearPlant, scenario: Scenario) -> None:
             f"The run starts at rest with {plant.input} = {rest.point[-1]:.5g}, outside the limits {low:g} to "
             f"{high:g}. The limits are on the input itself, not on its change."
         )
-
-
-def constants_at(rest: Rest, scenario: Scenario, time: float) -> Array:
-    """The plant's constants as the scenario has changed them by this time."""
-    constants = zip(rest.balance.dynamics.constants, rest.balance.constants, strict=True)
-    return np.array([scenario.changes[k].at(time, v) if k in scenario.changes else v for k, v in constants])
 
 
 def _out_of_reach(constants: Array, rest: Rest, plant: NonlinearPlant, setpoint: float, low: float, high: float) -> str:

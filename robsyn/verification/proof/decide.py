@@ -54,7 +54,7 @@ def decide_lft(plant: LinearPlant, K: Any, deadline: Deadline, seed: int = 0, su
 
 def verdict_of(question: Question, finding: Finding) -> Verdict:
     if finding.stable is None:
-        return Verdict("sampled", "sampling", finding.note)
+        return Verdict("sampled", "sampling", finding.note, near_axis=finding.near_axis)
     status: Any = "proved" if finding.stable else "refuted"
     content = {"format": checker.FORMAT, "verdict": status, "theorem": finding.theorem, **question.statement}
     content["evidence"] = finding.evidence

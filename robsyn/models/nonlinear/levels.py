@@ -1,0 +1,79 @@
+"""The steady states at which a scenario makes a loop work."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robsyn.models.nonlinear.roots import NoRoot, System, carry
+from robsyn.models.nonlinear.steady import Balance, Rest
+from robsyn.models.scenario import Scenario
+from robsyn.support.arrays import Array
+
+# A longer schedule stands for a ramp or a profile, of which this many levels, spread over its range, are taken.
+MOST_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Level:
+    """What a scenario holds between two of its events. `bias` is the input to which the controller's output adds."""
+
+    setpoint: float
+    bias: float
+    constants: tuple[float, ...]
+
+    @property
+    def values(self) -> Array:
+        return np.array([self.setpoint, self.bias, *self.constants])
+
+
+def constants_at(rest: Rest, scenario: Scenario, time: float) -> Array:
+    """The plant's constants as the scenario has changed them by this time."""
+    constants = zip(rest.balance.dynamics.constants, rest.balance.constants, strict=True)
+    return np.array([scenario.changes[k].at(time, v) if k in scenario.changes else v for k, v in constants])
+
+
+def working_points(start: Rest, output: str, scenario: Scenario, static_gain: float) -> Iterator[tuple[float, Rest]]:
+    """When each new level of the scenario begins, and where a loop whose controller has this gain rests there.
+
+    A level is left out if the loop has no steady state for it on the branch of the start, or only one beyond the
+    limits, where the input sticks and the loop is open.
+    """
+    first = Level(start.value(output), float(start.point[-1]), tuple(start.balance.constants))
+    times: dict[Level, float] = {}
+    for time in scenario.breakpoints[:-1]:
+        change = scenario.changes.get(start.balance.dynamics.input)
+        bias = first.bias if change is None else float(change.at(time, first.bias))
+        setpoint = float(scenario.setpoint.at(time, first.setpoint))
+        times.setdefault(Level(setpoint, bias, tuple(constants_at(start, scenario, time))), time)
+    levels = sorted(times.keys() - {first}, key=lambda level: tuple(level.values))
+    taken = np.unique(np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS)).round().astype(int))
+    low, high = scenario.limits or (-np.inf, np.inf)
+    for level in sorted((levels[index] for index in taken), key=times.__getitem__):
+        with suppress(NoRoot):
+            rest = _carried(start, output, static_gain, first, level)
+            if low - 1e-9 * abs(low) <= rest.point[-1] <= high + 1e-9 * abs(high):
+                yield times[level], rest
+
+
+def _carried(start: Rest, output: str, static_gain: float, first: Level, last: Level) -> Rest:
+    # u - bias = gain (r - y), weighted so that an infinite gain gives y = r.
+    on_input, on_error = (1 / static_gain, 1.0) if abs(static_gain) > 1 else (1.0, static_gain)
+
+    def closed_loop(share: float) -> System:
+        setpoint, bias, *constants = (1 - share) * first.values + share * last.values
+        holding = Balance(start.balance.dynamics, np.array(constants), output, setpoint)
+
+        def equations(point: Array) -> tuple[Array, Array]:
+            residual, jacobian = holding(point)
+            residual[-1] = on_error * residual[-1] + on_input * (point[-1] - bias)
+            jacobian[-1] *= on_error
+            jacobian[-1, -1] += on_input
+            return residual, jacobian
+
+        return equations
+
+    point = carry(closed_loop, start.point, start.typical)
+    held = Balance(start.balance.dynamics, np.array(last.constants), start.balance.dynamics.input, float(point[-1]))
+    return replace(start, balance=held, point=point)
