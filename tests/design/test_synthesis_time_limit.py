@@ -15,7 +15,7 @@ from tests.synthesis_plants import SINGULAR, assert_honest
 def test_a_solver_is_stopped_and_the_best_checked_controller_returned():
     plant, before = regular_plant(36, 0, channels=2), psutil.Process().children()
     start = time.monotonic()
-    design = rs.mixed_synthesis(plant, 2, 2, 4, time_limit=4)
+    design = rs.mixed_synthesis(plant, 2, 2, 4, region=rs.decay(0.3), time_limit=4)
     assert time.monotonic() - start < 4 + 2
     assert set(psutil.Process().children()) <= set(before)
     assert "time_limit" in design.notes[0]

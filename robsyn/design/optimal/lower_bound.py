@@ -1,15 +1,19 @@
 """Costs that no controller can beat."""
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Context
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from robsyn.design.optimal import proved
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.riccati import is_regular, lqg_controller
 from robsyn.design.optimal.scaling import scale
+from robsyn.design.optimal.youla.dual import dual_bounds
 from robsyn.support.deadline import Deadline
 
 Kind = Literal["none", "dual", "riccati", "proved"]
@@ -54,7 +58,14 @@ class BoundSearch:
     def run(self, deadline: Deadline) -> Iterator[LowerBound]:
         """Valid bounds on the cost, of which the largest counts."""
         problem, alone = self.problem, dict(self.alone)
-        # A bound on the whole of a mixed problem, from its dual, is yielded here.
+        dual = 0.0
+        if _is_mixed(problem):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                for dual in dual_bounds(problem, self.found, deadline):
+                    yield LowerBound(dual, "dual")
+        if (1 + _NOTED_GAP) * dual >= self.found.cost(problem) and problem.weights[0]:
+            # An exact bound on the H-infinity norm alone would take long, and add little.
+            return
         for norm in norms_in_cost(problem):
             if norm not in alone:
                 for bound in norm_bounds(problem, norm, self.found, deadline):

@@ -26,6 +26,7 @@ from robsyn.design.optimal.refinement import refine
 from robsyn.design.optimal.refusals import is_refuted, nothing_found, out_of_reach
 from robsyn.design.optimal.riccati_route import riccati_route
 from robsyn.design.optimal.starts import cautious_start, placed_starts
+from robsyn.design.optimal.youla.route import is_convex, youla_route
 from robsyn.errors import DesignError
 from robsyn.support.deadline import Deadline
 from robsyn.support.isolation import WorkerDied, can_fork, isolated
@@ -38,6 +39,8 @@ _IN_PROCESS_STATES, _IN_PROCESS_SIGNALS = 64, 150
 _SECOND_OPINION = 12
 # Past this many, merely stating the LMIs takes gigabytes, so they are tried only when nothing else can serve.
 _MOST_LMI_STATES = 80
+# Up to this many, they finish in seconds, and may do better than a convex design that truncation has harmed.
+_QUICK_LMI_STATES = 20
 # Of controllers whose costs are this close, the slowest is returned.
 _SLACK = 0.005
 _RESTARTS = 4
@@ -99,19 +102,19 @@ class _Search:
         self._found: list[Candidate] = []
         self._optima: dict[str, Candidate] = {}
         self._bounds: dict[str, LowerBound] = {}
+        self._guides: list[Candidate] = []
         self._cut_short, self._crash = False, ""
 
     def run(self) -> Solution:
         problem, method = self._problem, self._options.method
         self._stage(partial(_check, problem), 0.3)
-        finished = self._riccati()
+        convex = method is None and self._options.refine and is_convex(problem)
+        finished = (convex and self._youla(None, [])) or self._riccati()
         if not finished and method != "riccati":
             pilot = self._pilot()
-            refining = self._options.refine and not problem.is_hull
-            if method == "lmi" or not refining or problem.plant.order <= _MOST_LMI_STATES:
-                self._lmi(pilot)
-            if refining:
-                self._refine(pilot)
+            guides = self._guides or ([pilot] if pilot else [])
+            if not (convex and guides and self._youla(pilot, guides)):
+                self._lmi_and_refinement(pilot)
         best = best_of(problem, self._found, _SLACK)
         if best is None and method == "lmi" and self._optima and not (self._found or self._cut_short):
             raise DesignError(
@@ -192,6 +195,7 @@ class _Search:
                 found += self._precise(plain, found)
             if not (best := best_of(plain, found, _SLACK)):
                 continue
+            self._guides.append(best)
             converged = len(channels) == 1 and any(candidate.converged for candidate in found)
             least = best_of(plain, found) or best
             self._optima |= {norm: least} if converged else {}
@@ -218,6 +222,22 @@ class _Search:
             return replace(pilot, hinf=max(least.hinf, 1e-3 * pilot.hinf)) if least else pilot
         return None
 
+    def _youla(self, pilot: Candidate | None, guides: list[Candidate]) -> bool:
+        """Solve the convex problem. True when a controller of the plant's order reaches its optimum."""
+        found = self._stage(partial(youla_route, self._problem, pilot, guides), 0.7)
+        self._found += found
+        return any(candidate.converged for candidate in found)
+
+    def _lmi_and_refinement(self, pilot: Candidate | None) -> None:
+        problem = self._problem
+        refining = self._options.refine and not problem.is_hull
+        served = any(found.route == "youla" and found.meets(problem) for found in self._found)
+        most_states = _QUICK_LMI_STATES if served else _MOST_LMI_STATES
+        if self._options.method == "lmi" or not refining or problem.plant.order <= most_states:
+            self._lmi(pilot)
+        if refining:
+            self._refine(pilot)
+
     def _lmi(self, pilot: Candidate | None) -> None:
         # A forked child inherits cvxpy, so that only the first design pays for the import.
         if "cvxpy" in sys.modules or (can_fork() and self._deadline.remaining > 10):
@@ -232,8 +252,12 @@ class _Search:
     def _refine(self, pilot: Candidate | None) -> None:
         """Refine the best controller. While none passes, try the nearest misses, and then placed poles."""
         problem = self._problem
-        if best := best_of(problem, self._found, _SLACK):
-            self._found += self._stage(partial(refine, problem, best), 1)
+        # The convex route and the others can lie near different local optima.
+        groups = ([c for c in self._found if (c.route == "youla") == convex] for convex in (True, False))
+        if starts := [best for group in groups if (best := best_of(problem, group, _SLACK))]:
+            for start in starts:
+                if start.route != "riccati" or len(starts) == 1 or problem.plant.order <= _SECOND_OPINION:
+                    self._found += self._stage(partial(refine, problem, start), 1)
             return
         for start in self._starts(pilot):
             self._found += [start, *self._stage(partial(refine, problem, start), 1)]
