@@ -11,6 +11,7 @@ from robsyn.analysis.norms import GainCurve, is_stable
 from robsyn.design.nominal import design_model
 from robsyn.design.optimal import plots
 from robsyn.design.optimal.augmentation import augment
+from robsyn.design.optimal.balance import balanced_loop
 from robsyn.design.optimal.obstacles import FixedModeError, pole_text
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_limit, read_options
@@ -122,7 +123,7 @@ def mixed_sensitivity(
     return SensitivityDesign(
         controller=named_system(loop.controller(inner), system.output_labels, system.input_labels),
         closed_loop=named_system(
-            loop.unscaled(problem.close(loop.plant, inner)), inputs[: loop.plant.nw], loop.output_labels
+            balanced_loop(loop.unscaled(problem.close(loop.plant, inner))), inputs[: loop.plant.nw], loop.output_labels
         ),
         method="mixed_sensitivity",
         plant=named_system(g, system.input_labels, system.output_labels),

@@ -4,6 +4,7 @@ from typing import Any
 
 import control
 
+from robsyn.design.optimal.balance import well_scaled
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_mixed_problem, read_options, read_plant, read_problem, read_system
 from robsyn.design.optimal.result import NormDesign, design_fields, named_system
@@ -131,7 +132,9 @@ def output_feedback_design(
     inputs, outputs = system.input_labels, system.output_labels
     return NormDesign(
         controller=named_system(controller, outputs[plant.nz :], inputs[plant.nw :]),
-        closed_loop=named_system(problem.close(plant, controller), inputs[: plant.nw], outputs[: plant.nz]),
+        closed_loop=named_system(
+            well_scaled(problem.close(plant, controller)), inputs[: plant.nw], outputs[: plant.nz]
+        ),
         method=method,
         **design_fields(problem, solution, notes),
     )

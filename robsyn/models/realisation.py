@@ -65,8 +65,10 @@ class Realisation(NamedTuple):
 
     def balanced(self) -> "Realisation":
         """The same system with states scaled by powers of two, so that the rows and columns of [A B; C 0] match."""
-        if not self.order:
-            return self
+        return self.rescaled(self.balancing_scales()) if self.order else self
+
+    def balancing_scales(self) -> Array:
+        """The scales that `balanced` applies."""
         couplings = np.zeros((self.order + 1, self.order + 1))
         couplings[:-1, :-1] = self.A - np.diag(np.diag(self.A))
         couplings[:-1, -1] = np.abs(self.B).max(axis=1, initial=0)
@@ -79,7 +81,7 @@ class Realisation(NamedTuple):
             if np.sqrt(gain) <= 2 * rate or not self.A.any():
                 break
             couplings[-1] *= rate / gain * rate
-        return self.rescaled(scales[:-1] / scales[-1])
+        return np.asarray(scales[:-1] / scales[-1], dtype=float)
 
 
 def balanced_matrix(matrix: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robsyn.analysis.norms import Peak, gramians, h2_norm, hamiltonian_peak, is_stable, peak, rounding_error
+from robsyn.design.optimal.balance import balanced_loop
 from robsyn.design.optimal.problem import ROUNDING, Problem
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import ComplexArray
@@ -62,7 +63,7 @@ class Candidate:
 def measure(problem: Problem, controller: Realisation, route: str) -> Candidate | None:
     """Close the loop on each plant and measure it. None unless every loop is well posed and stable."""
     try:
-        loops = [problem.close(plant, controller) for plant in problem.plants]
+        loops = [balanced_loop(problem.close(plant, controller)) for plant in problem.plants]
         if not all(loop.finite and is_stable(loop.A) for loop in loops):
             return None
         parts = [[loop.part(*channel) for channel in problem.hinf] for loop in loops]
@@ -96,12 +97,12 @@ def _shaken_loop(problem: Problem, vertex: int, controller: Realisation) -> Real
     """The loop with other rounding, which undoes a cancellation that rests on the controller's last digits."""
     shake = np.random.default_rng(0).choice
     shaken = Realisation(*(matrix * shake([1 - 5e-16, 1 + 5e-16], matrix.shape) for matrix in controller))
-    return problem.close(problem.plants[vertex], shaken)
+    return balanced_loop(problem.close(problem.plants[vertex], shaken))
 
 
 def _hinf_doubt(problem: Problem, top: Peak, part: Realisation, shaken: Realisation) -> float:
     """By what share someone else may find another norm: by SLICOT, or with other rounding."""
-    other = max(hamiltonian_peak(shaken.part(*channel), 1e-6).gain for channel in problem.hinf)
+    other = max(hamiltonian_peak(shaken.part(*channel).balanced(), 1e-6).gain for channel in problem.hinf)
     return _share(max(abs(other - top.gain), rounding_error(part, top.frequency)), top.gain)
 
 

@@ -19,6 +19,8 @@ from robsyn.support.arrays import ComplexArray
 
 # A bound that rests on the measured norm alone is rounded up by more than any tool's tolerance.
 _ROUND_UP = 1 + 1e-4
+# On one plant the measured norm is the truth, and a level further above it than this says nothing.
+_LOOSEST = 1.005
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,8 +34,8 @@ class NormDesign(Design):
         loop, for information; the H2 norm is then often infinite.
     hinf_bound, h2_bound : float
         What the design guarantees: the level that the synthesis reached, or the measured norm rounded up where
-        refinement raised it past that level. Never below the norm nor above a limit that was given. Infinite when
-        the problem has no channel for that norm.
+        refinement raised it past that level. Never below the norm, above a limit that was given, or for one plant
+        more than 0.5 % above the norm. Infinite when the problem has no channel for that norm.
     lower_bound : float
         No controller of any order that meets the limits has a lower cost. The cost is the norm that was minimised, or
         the root of the weighted sum. A bound that is costly is found on first use, within the design's `time_limit`,
@@ -115,8 +117,8 @@ def design_fields(problem: Problem, solution: Solution, notes: tuple[str, ...], 
     values = {
         "hinf_norm": found.hinf,
         "h2_norm": found.h2,
-        "hinf_bound": _bound(found.hinf, found.hinf_level, problem.gamma) if problem.hinf else math.inf,
-        "h2_bound": _bound(found.h2, found.h2_level, problem.nu) if problem.h2 else math.inf,
+        "hinf_bound": _bound(problem, found.hinf, found.hinf_level, problem.gamma) if problem.hinf else math.inf,
+        "h2_bound": _bound(problem, found.h2, found.h2_level, problem.nu) if problem.h2 else math.inf,
     }
     parameters: dict[str, Any] = {
         name: float(values[name])
@@ -138,7 +140,8 @@ def design_fields(problem: Problem, solution: Solution, notes: tuple[str, ...], 
     }
 
 
-def _bound(norm: float, level: float, limit: float) -> float:
+def _bound(problem: Problem, norm: float, level: float, limit: float) -> float:
+    level = level if problem.is_hull else min(level, norm * _LOOSEST)
     return min(max(level, norm * _ROUND_UP), limit)
 
 

@@ -2,61 +2,61 @@
 
 import numpy as np
 from scipy import linalg
-from slycot import sb10fd
-from slycot.exceptions import SlycotError
 
 from robsyn.analysis.norms import is_stable
-from robsyn.lmi.conditioning import typical_gains
+from robsyn.design.optimal.glover_doyle import glover_doyle
+from robsyn.design.optimal.regularisation import Sizes
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array
 
+# A scaled feed-through below this is treated as missing: the equations hold its inverse square.
+_LEAST_FEEDTHROUGH = 1e-3
+# Rounding moves a double eigenvalue on the axis by about 1e-8 of the largest.
+_OFF_THE_AXIS = 1e-6
+
+
+def regular_sides(plant: GeneralizedPlant) -> tuple[bool, bool]:
+    """For P12 and for P21, whether its D has full rank and it has no zero on the axis, each by a clear margin."""
+    return (
+        _is_regular(plant.A, plant.B2, plant.C1, plant.D12),
+        _is_regular(plant.A.T, plant.C2.T, plant.B1.T, plant.D21.T),
+    )
+
 
 def is_regular(plant: GeneralizedPlant) -> bool:
-    """Whether D12 and D21 have full rank, and neither P12 nor P21 has a zero on the axis, each by a clear margin."""
-    sides = (plant.A, plant.B2, plant.C1, plant.D12), (plant.A.T, plant.C2.T, plant.B1.T, plant.D21.T)
-    for a, b, c, d in sides:
-        if np.linalg.matrix_rank(d, tol=1e-3) < d.shape[1]:
-            return False
-        inverse = np.linalg.pinv(d)
-        a, b, c = a - b @ inverse @ c, b @ inverse, c - d @ inverse @ c
-        roots = np.linalg.eigvals(np.block([[a, -b @ b.T], [-c.T @ c, -a.T]]))
-        if np.abs(roots.real).min() < 1e-6 * np.abs(roots).max():
-            return False
-    return True
+    """Whether the Riccati equations can be solved with no regularisation."""
+    return all(regular_sides(plant))
 
 
-def regularised(plant: GeneralizedPlant, epsilon: float, on_states: bool = False) -> GeneralizedPlant:
-    """The plant with small disturbances on u and y, and small penalties on both.
+def has_full_rank(d: Array) -> bool:
+    """Whether the columns of a scaled plant's feed-through are clearly independent."""
+    return bool(np.linalg.matrix_rank(d, tol=_LEAST_FEEDTHROUGH) == d.shape[1])
 
-    This is regular whenever the plant can be stabilised, and it does not depend on the choice of states. With
-    `on_states`, the states are disturbed in place of u and penalised in place of y, which reaches every mode alike.
+
+def _is_regular(a: Array, b: Array, c: Array, d: Array) -> bool:
+    if not has_full_rank(d):
+        return False
+    inverse = np.linalg.pinv(d)
+    a, b, c = a - b @ inverse @ c, b @ inverse, c - d @ inverse @ c
+    roots = np.linalg.eigvals(np.block([[a, -b @ b.T], [-c.T @ c, -a.T]]))
+    return bool(np.abs(roots.real).min() > _OFF_THE_AXIS * np.abs(roots).max())
+
+
+def regularised(plant: GeneralizedPlant, epsilon: float) -> GeneralizedPlant:
+    """The plant with disturbances on u and y and penalties on both, all of one size.
+
+    This is regular whenever the plant can be stabilised, and it does not depend on the choice of states.
     """
-    if not epsilon:
-        return plant
-    nw, nz, ncon, nmeas = plant.nw, plant.nz, plant.ncon, plant.nmeas
-    if on_states:
-        noise = penalty = epsilon * np.eye(plant.order)
-    else:
-        loop_gain = np.median(typical_gains(Realisation(plant.A, plant.B2, plant.C2, plant.D22)).max(axis=(1, 2)))
-        noise, penalty = (matrix * epsilon / max(1.0, float(loop_gain)) for matrix in (plant.B2, plant.C2))
-    b = np.hstack([plant.B1, noise, np.zeros((plant.order, nmeas)), plant.B2])
-    c = np.vstack([plant.C1, penalty, np.zeros((ncon, plant.order)), plant.C2])
-    d = np.zeros((len(c), b.shape[1]))
-    d[:nz, :nw], d[:nz, -ncon:], d[-nmeas:, :nw] = plant.D11, plant.D12, plant.D21
-    d[-nmeas - ncon : -nmeas, -ncon:] = epsilon * np.eye(ncon)
-    d[-nmeas:, -ncon - nmeas : -ncon] = epsilon * np.eye(nmeas)
-    return plant.with_system(Realisation(plant.A, b, c, d))
+    return Sizes.uniform(plant, epsilon).added_to(plant) if epsilon else plant
 
 
-def central_controller(plant: GeneralizedPlant, gamma: float) -> Realisation | None:
+def central_controller(plant: GeneralizedPlant, gamma: float, balance: bool = True) -> Realisation | None:
     """The controller of Glover and Doyle (1988) at this level, if it exists and stabilises the plant."""
-    outputs, inputs = plant.system.D.shape
     try:
-        found = sb10fd(plant.order, inputs, outputs, plant.ncon, plant.nmeas, gamma, *plant.system, tol=1e-15)
-    except SlycotError:
+        controller = glover_doyle(plant, gamma, balance)
+    except np.linalg.LinAlgError:
         return None
-    controller = Realisation(*found[:4])
     return controller if controller.finite and is_stable(plant.close(controller).A) else None
 
 

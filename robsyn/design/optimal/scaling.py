@@ -8,13 +8,16 @@ import numpy as np
 from robsyn.design.optimal.candidates import Candidate, measure
 from robsyn.design.optimal.feedthrough import allowed_feedthroughs
 from robsyn.design.optimal.problem import Problem
-from robsyn.lmi.conditioning import geometric_mean, mode_speeds, state_scales, typical_gains, untangling
+from robsyn.design.optimal.speeds import central_speeds, open_loop_speeds
+from robsyn.lmi.conditioning import geometric_mean, mode_speeds, sample_points, state_scales, typical_gains, untangling
 from robsyn.models.generalized import GeneralizedPlant, absorb_feedthrough
 from robsyn.models.realisation import Realisation
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, ComplexArray
 
 # A balanced A whose entries exceed its fastest mode by this much has nearly parallel state axes.
 _TANGLED = 300.0
+# The most by which the scaled gains from u to y may differ between signals.
+_UNEVEN = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,14 @@ class Scaled:
     measurements: Array
     units: tuple[float, float]
     offset: Array
+
+    @property
+    def plant_with_d22(self) -> GeneralizedPlant:
+        """The scaled plant, with the D22 that was shifted out."""
+        plant = self.problem.plant
+        d = plant.system.D.copy()
+        d[plant.nz :, plant.nw :] = self.original.plant.D22 * self.controls / self.measurements[:, None]
+        return plant.with_system(plant.system._replace(D=d))
 
     def restore(self, controller: Realisation) -> Realisation:
         """The user's controller, from one for the scaled plant."""
@@ -57,11 +68,13 @@ class Scaled:
 
 
 def scale(problem: Problem, pilot: Candidate | None = None) -> Scaled:
-    """Scale by the open loop's gains and speeds, or, given a stabilising pilot, by those of its closed loop."""
+    """Scale by the open loop's gains around its bandwidth, or, given a stabilising pilot, by its speeds and norms."""
     offset = allowed_feedthroughs(problem).offset
     plants = [_shifted(problem, plant, offset) for plant in problem.plants]
-    plant, gains = plants[0], typical_gains(plants[0].system)
-    rate = _power_of_two(geometric_mean(np.abs(pilot.poles) if pilot and pilot.speed else mode_speeds(plant.A)))
+    plant = plants[0]
+    speeds = central_speeds(np.abs(pilot.poles) if pilot and pilot.speed else open_loop_speeds(plant))
+    points, rate = sample_points(speeds), _power_of_two(geometric_mean(speeds))
+    gains = typical_gains(plant.system, points)
     hinf_unit, h2_unit = (_size(gains[:, *channels[0]]) if channels else 0 for channels in (problem.hinf, problem.h2))
     if pilot:
         hinf_unit = problem.gamma if problem.gamma < math.inf else pilot.hinf
@@ -81,7 +94,7 @@ def scale(problem: Problem, pilot: Candidate | None = None) -> Scaled:
     weights = np.multiply(problem.weights, np.square(units)) * [bool(problem.hinf), bool(problem.h2)]
     scaled = replace(
         problem,
-        plants=tuple(plant.with_system(system) for system in _in_good_coordinates(systems)),
+        plants=tuple(plant.with_system(system) for system in _in_good_coordinates(systems, points / rate)),
         weights=tuple(weights / weights.sum()),
         gamma=problem.gamma / units[0],
         nu=problem.nu / units[1],
@@ -118,7 +131,17 @@ def _signal_units(plant: GeneralizedPlant, gains: Array, performance: Array) -> 
         effects = np.array([effect or _size(seen[:, :, [j]]) for j, effect in enumerate(effects)])
         if not levels.any():
             effects[effects == 0] = 1
+    effects, levels = (np.where(sizes > 0, sizes, 1.0) for sizes in (effects, levels))
+    # A signal that z or w barely touches would get a unit in which its path between u and y dwarfs all others.
+    paths = loop.max(axis=0)
+    levels *= _excess((paths / effects / levels[:, None]).max(axis=1))
+    effects *= _excess((paths / effects / levels[:, None]).max(axis=0))
     return 1 / np.array([*map(_power_of_two, effects)]), np.array([*map(_power_of_two, levels)])
+
+
+def _excess(gains: Array) -> Array:
+    """The factor by which each gain is more than _UNEVEN times the least, or than _UNEVEN if that is larger."""
+    return np.maximum(gains / (_UNEVEN * max(gains.min(), 1.0)), 1.0)
 
 
 def _size(gains: Array) -> float:
@@ -132,14 +155,14 @@ def _power_of_two(value: float) -> float:
     return 2.0 ** round(math.log2(value)) if 0 < value < math.inf else 1.0
 
 
-def _in_good_coordinates(systems: list[Realisation]) -> list[Realisation]:
-    scales = state_scales(systems[0])
+def _in_good_coordinates(systems: list[Realisation], points: ComplexArray) -> list[Realisation]:
+    scales = state_scales(systems[0], points)
     systems = [system.rescaled(scales) for system in systems]
     for _ in range(2):
         first = systems[0]
-        if np.abs(first.A).max() <= _TANGLED * mode_speeds(first.A).max():
+        if np.abs(first.A).max() <= _TANGLED * max(mode_speeds(first.A).max(), np.abs(points).max()):
             break
-        forward, inverse, _ = untangling(first)
+        forward, inverse, _ = untangling(first, points)
         if np.abs(inverse @ first.A @ forward).max() < np.abs(first.A).max() / 10:
             systems = [system.transformed(forward, inverse) for system in systems]
     return systems

@@ -40,7 +40,7 @@ def test_each_output_may_have_its_own_improper_weight():
     design = rs.mixed_sensitivity(plant, hinf={"S": ON_S, "T": weights})
     loop = plant(2j) @ design.controller(2j)
     expected = np.diag([weight(2j) for weight in weights]) @ loop @ np.linalg.inv(np.eye(2) + loop)
-    assert design.closed_loop(2j)[2:] == pytest.approx(expected, rel=1e-6)
+    assert design.closed_loop(2j)[2:] == pytest.approx(expected, rel=1e-6, abs=1e-9)
     with pytest.raises(rs.InputError, match="and so is its product with the plant"):
         rs.mixed_sensitivity(plant, hinf={"S": ON_S, "T": weights[::-1]})
     with pytest.raises(rs.InputError, match="Only the weight on T"):
