@@ -72,11 +72,12 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
         seed = whole_number(values.get("seed", 0), "seed")
         time_limit = positive_number(values["time_limit"], "time_limit") if "time_limit" in values else None
         strict = choice(str(values.get("strict", False)), "value of strict", ("true", "false")) == "true"
-    plant = read_plant(top, values["plant"], "plant")
+    tables = _controller_tables(top.child(values["controllers"], "controllers"))
+    on_states = any(read_method(table).name == "state_feedback" for table in tables.values())
+    plant = read_plant(replace(top, source=replace(top.source, states_as_outputs=on_states)), values["plant"], "plant")
     scenario, base = None, dict[str, Any]()
     if "scenario" in values:
         scenario, base = read_scenario(top.child(values["scenario"], "scenario"), plant, base)
-    tables = _controller_tables(top.child(values["controllers"], "controllers"))
     generalised = _is_generalised(tables)
     known = LFT_SCORES if generalised else SCORES
     wanted = top.child(values.get("require", {}), "require")

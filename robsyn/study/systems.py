@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.numbers import as_list, exact_number, real_number
+from robsyn.models.numbers import as_list, exact_number, real_matrix, real_number
 from robsyn.models.systems import as_system, state_space
 from robsyn.models.transfer import Transfer
 from robsyn.study.arrays.file import holds_arrays
@@ -69,7 +69,10 @@ def systems_of(table: Table, values: Mapping[str, Any], rational: str) -> list[A
         return [file_system(model, rational) for model in file_models(table, values)]
     if stray := [key for key in FILE_KEYS if key in values]:
         raise InputError(f"{stray[0]} needs a file beside it.")
-    return [_system({key: values[key] for key in ARRAY_KEYS if key in values}, values.get("delay", 0))]
+    arrays = {key: values[key] for key in ARRAY_KEYS if key in values}
+    if table.source.states_as_outputs and arrays.keys() == {"A", "B"}:
+        arrays["C"] = np.eye(len(real_matrix(arrays["A"], "the system.A")))
+    return [_system(arrays, values.get("delay", 0))]
 
 
 def file_models(table: Table, values: Mapping[str, Any], forms: Forms = (MATRICES, POLYNOMIALS)) -> list[FileModel]:

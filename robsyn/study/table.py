@@ -53,6 +53,8 @@ class Source:
     text: str
     notes: list[str] = field(default_factory=list)
     data_files: list[Path] = field(default_factory=list)
+    # For state feedback, A and B alone state a plant.
+    states_as_outputs: bool = False
 
     def data_file(self, name: Any) -> Path:
         """A file that the study names, relative to the study."""

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 import robsyn as rs
 from benchmarks.compleib import independent_norm
+from tests.studies import load
 from tests.synthesis_plants import assert_honest, independent_h2, random_plant
 
 
@@ -116,3 +117,20 @@ def test_poles_that_are_in_the_region_stay_and_those_on_the_axis_leave_it():
 def test_bad_input_for_a_region_alone(arguments, words):
     with pytest.raises(rs.InputError, match=words):
         rs.state_feedback(**arguments, region=rs.decay(1))
+
+
+def test_a_study_places_poles_from_a_and_b(tmp_path):
+    text = """
+        plant = { A = [[0, 1], [2, 0]], B = [[0], [1]] }
+        [controllers.placed]
+        method = "state_feedback"
+        ncon = 1
+        region = { disk = 0.5, center = -1 }
+    """
+    results = load(tmp_path, text).run()
+    assert results["placed"].status == "proved"
+    results.save(tmp_path / "out")
+    gain = rs.load_results(tmp_path / "out")["placed"].controller.D
+    assert abs(np.linalg.eigvals([[0, 1], [2, 0]] + np.c_[[0, 1]] @ gain) + 1).max() <= 0.5
+    with pytest.raises(rs.InputError, match="this has: A, B"):
+        load(tmp_path, text.replace("state_feedback", "hinf_synthesis"))
