@@ -1,8 +1,10 @@
 """Single-loop transfer functions: one exactly, or many in floating point."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import control
@@ -40,9 +42,7 @@ class Transfer:
             return cls(undelayed.num, undelayed.den, shortest_decimal(system.delay))
         require_siso(system, "This method")
         if isinstance(system, control.StateSpace):
-            a, b, c = (matrix(exact_rows(m), m.shape[1]) for m in (system.A, system.B, system.C))
-            num, den = transfer_function(a, b, c, rational(shortest_decimal(system.D[0, 0])))
-            return cls(coefficients_of(num), coefficients_of(den))
+            return _of_state_space(np.block([[system.A, system.B], [system.C, system.D]]).astype(float).tobytes())
         return cls(*exact_entries(system)[0][0])
 
     @property
@@ -53,6 +53,16 @@ class Transfer:
     def system(self) -> control.TransferFunction | DelayedSystem:
         undelayed = ExactTransferFunction([[(self.num, self.den)]])
         return DelayedSystem(undelayed, float(self.delay)) if self.delay else undelayed
+
+
+@lru_cache(maxsize=4)
+def _of_state_space(entries: bytes) -> Transfer:
+    """From the bytes of [[A, B], [C, D]]. One call asks for its nominal plant several times, at up to seconds each."""
+    values = np.frombuffer(entries)
+    block = values.reshape(math.isqrt(len(values)), -1)
+    a, b, c = (matrix(exact_rows(m), m.shape[1]) for m in (block[:-1, :-1], block[:-1, -1:], block[-1:, :-1]))
+    num, den = transfer_function(a, b, c, rational(shortest_decimal(block[-1, -1])))
+    return Transfer(coefficients_of(num), coefficients_of(den))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Runs of linear plants in a scenario, with their signals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import control
@@ -21,10 +21,12 @@ from robsyn.simulation.polynomials import roots
 from robsyn.simulation.result import TIME_SCORES, Simulation
 from robsyn.simulation.transients import SETTLING_BAND
 from robsyn.support.arrays import Array, ComplexArray
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import GRACE, NEVER, Deadline
 
 # Past this order a state-space model is better left as it is than turned into polynomials.
 _POLYNOMIAL_STATES = 12
+# The exact polynomials of a dense model take this many seconds times the fourth power of its states: 7 s for 200.
+_CONVERSION_SECONDS = 4.5e-9
 _UNSTABLE = "The closed loop is unstable."
 
 
@@ -65,6 +67,17 @@ def batch_of(systems: Sequence[Any]) -> TransferBatch:
     return TransferBatch.of([Transfer.of(system) for system in systems])
 
 
+def require_time_for_polynomials(systems: Iterable[control.LTI | DelayedSystem], deadline: Deadline) -> None:
+    """Refuses to start on the exact transfer functions of large models, which cannot be interrupted."""
+    rational = (system.sys if isinstance(system, DelayedSystem) else system for system in systems)
+    seconds = _CONVERSION_SECONDS * sum((system.nstates or 0) ** 4 for system in rational)
+    if seconds > deadline.remaining + GRACE:
+        raise InputError(
+            "Limits, noise, dead time and an ideal derivative need the plant's transfer function, which can take "
+            f"{seconds:.0f} s to find for so many states. Raise time_limit, or reduce the model."
+        )
+
+
 def run_linear(
     plants: Sequence[Any], controller: control.LTI, scenario: Scenario, deadline: Deadline | None = None
 ) -> list[Simulation]:
@@ -89,6 +102,7 @@ def _state_run(plant: control.LTI, controller: control.LTI, scenario: Scenario) 
 def _transfer_runs(
     plants: Sequence[Any], controller: control.LTI, scenario: Scenario, deadline: Deadline | None
 ) -> list[Simulation]:
+    require_time_for_polynomials(plants, deadline or NEVER)
     batch, controllers = batch_of(plants), batch_of([controller])
     runs: dict[int, Simulation] = {}
     poles = _transfer_poles(batch, controllers)

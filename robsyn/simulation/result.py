@@ -5,11 +5,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from robsyn.errors import unknown_name
+from robsyn.errors import InputError, unknown_name
 from robsyn.support import plotting
 from robsyn.support.arrays import Array
 
 TIME_SCORES = ("iae", "ise", "itae", "overshoot", "settling_time", "peak_control", "steady_error")
+
+
+class RunTooLong(InputError):
+    """Not even one run ended in time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,7 +17,7 @@ from robsyn.models.plant import LinearPlant, Plant
 from robsyn.models.scenario import Scenario, as_scenario
 from robsyn.models.transfer import Transfer
 from robsyn.simulation.linear import check_linear_scenario, scenario_inputs
-from robsyn.simulation.linear_runs import closed_loop_poles, run_linear
+from robsyn.simulation.linear_runs import closed_loop_poles, require_time_for_polynomials, run_linear
 from robsyn.simulation.loops import is_stable
 from robsyn.simulation.result import Simulation
 from robsyn.simulation.sampled import SampledController
@@ -47,7 +47,7 @@ def simulate(
     0.5
     """
     family, scenario = as_plant(plant), as_scenario(scenario)
-    controller = checked_loop(family, controller, scenario)
+    controller = checked_loop(family, controller, scenario, Deadline(time_limit))
     if scenario is None:
         if not isinstance(family, LinearPlant):
             raise InputError("A nonlinear plant needs a scenario, as in Scenario(duration=100, setpoint=350).")
@@ -57,7 +57,9 @@ def simulate(
     return replace(nominal, run_vertices=partial(_run_vertices, members, controller, scenario, time_limit))
 
 
-def checked_loop(plant: Plant, controller: Any, scenario: Scenario | None) -> control.LTI | SampledController:
+def checked_loop(
+    plant: Plant, controller: Any, scenario: Scenario | None, deadline: Deadline
+) -> control.LTI | SampledController:
     """The controller, once it is known to fit the plant, and the scenario to suit both."""
     controller = unwrap_design(controller)
     if isinstance(controller, SampledController):
@@ -73,14 +75,15 @@ def checked_loop(plant: Plant, controller: Any, scenario: Scenario | None) -> co
         )
     if scenario is not None and isinstance(plant, LinearPlant):
         check_linear_scenario(scenario)
-        _check_reach(plant, scenario)
+        _check_reach(plant, scenario, deadline)
     return system
 
 
-def _check_reach(plant: LinearPlant, scenario: Scenario) -> None:
+def _check_reach(plant: LinearPlant, scenario: Scenario, deadline: Deadline) -> None:
     """Refuse a last set-point that the nominal plant cannot hold within the limits."""
     if scenario.limits is None or plant.shape != (1, 1):
         return
+    require_time_for_polynomials([plant.nominal], deadline)
     nominal, (target, load) = Transfer.of(plant.nominal), scenario_inputs(scenario, np.array(scenario.duration))
     needed = target * float(nominal.den[-1] / nominal.num[-1]) - load if nominal.num[-1] else 0
     low, high = scenario.limits

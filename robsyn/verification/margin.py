@@ -16,7 +16,7 @@ from robsyn.models.plant import BoxPlant
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.polytope import PolytopicPlant
 from robsyn.support import plotting
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from robsyn.support.display import html_table, shown
 from robsyn.verification.certificate import Certificate
 from robsyn.verification.proof.bracket import LARGEST_FACTOR, TOLERANCE, Bracket
@@ -94,7 +94,10 @@ def robustness_margin(
         raise InputError(
             "plant must be an interval, parametric or polytopic plant: a finite set has no ranges to grow."
         )
-    bracket = Bracket(family, as_controller(controller), deadline, whole_number(seed, "seed"))
+    try:
+        bracket = Bracket(family, as_controller(controller), deadline, whole_number(seed, "seed"))
+    except OutOfTime as error:
+        return RobustnessMargin(0.0, math.inf, None, None, {}, str(error))
     bracket.attempt(0.0)
     certain = not members_of(family).has_interior
     if bracket.proved and not certain:

@@ -21,11 +21,9 @@ from robsyn.support.arrays import Array, Rows
 from robsyn.support.deadline import Deadline
 from robsyn.verification.incidents import place
 from robsyn.verification.proof.decide import decide
-from robsyn.verification.scorers import Scorer, columns, feedback_scorer
+from robsyn.verification.scorers import FEW_STATES, Scorer, columns, feedback_scorer
 from robsyn.verification.scoring import badness
 from robsyn.verification.verdict import Verdict
-
-_VERTICES_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,12 @@ class NonlinearScorer(Scorer):
 
     @property
     def chunk(self) -> int:
+        if len(self.members.plant.states) > FEW_STATES:
+            return 1
         return 4 if isinstance(self.controller, SampledController) else 16
+
+    def within(self, seconds: float) -> Scorer:
+        return replace(self, time_limit=min(self.time_limit, seconds))
 
     @property
     def incidents(self) -> tuple[str, ...]:
@@ -110,7 +113,7 @@ def local_verdict(scorer: NonlinearScorer, deadline: Deadline) -> Verdict:
         return Verdict("sampled", "simulation", explanation, None, None)
     checked, near_axis = 0, False
     while checked < members.count and not (checked and deadline.expired):
-        points = members.points(checked, min(checked + _VERTICES_AT_ONCE, members.count))
+        points = members.points(checked, min(checked + scorer.chunk, members.count))
         owners, times, models = zip(*scorer.linearised(points), strict=True)
         verdict = decide(PlantSet(models), scorer.controller, deadline.share())
         if verdict.witness is not None:

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import control
 import numpy as np
 
+from robsyn import limits
 from robsyn.analysis.norms import h2_norm, hinf_norm
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.members import Members
@@ -18,13 +19,15 @@ from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space
 from robsyn.models.transfer import TransferBatch
 from robsyn.simulation.eigenvalues import eigenvalues
-from robsyn.simulation.linear_runs import batch_of, needs_state_space
+from robsyn.simulation.linear_runs import batch_of, needs_state_space, require_time_for_polynomials
 from robsyn.simulation.loops import abscissa
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.scoring import score_state_space, score_transfers
 
 LFT_SCORES = ("hinf_norm", "h2_norm", "abscissa")
+# With more states than this, one member is a task of its own.
+FEW_STATES = 24
 
 
 class Scorer(ABC):
@@ -35,12 +38,19 @@ class Scorer(ABC):
     def chunk(self) -> int:
         """How many members make a task: enough to be worth sending, few enough to show progress and to stop."""
         states = (getattr(system, "nstates", None) or 0 for system in (self.members.plant.nominal, self.controller))
-        return 16 if sum(states) <= 24 else 1
+        return 16 if sum(states) <= FEW_STATES else 1
 
     @property
     def incidents(self) -> tuple[str, ...]:
         """The columns of `verification.incidents` that it can fill."""
         return ()
+
+    def prepare(self, deadline: Deadline) -> None:  # noqa: B027  Most scorers need no preparation.
+        """Does the work that cannot be interrupted, before the proof takes its share of the time."""
+
+    def within(self, seconds: float) -> "Scorer":
+        """The same, with no more than this for the runs of one call."""
+        return self
 
     @abstractmethod
     def __call__(self, points: Array, names: Collection[str]) -> dict[str, Array]: ...
@@ -63,10 +73,22 @@ class TransferScorer(Scorer):
 
     @property
     def chunk(self) -> int:
-        if self.members.plant.has_delay or (self.scenario and not self.scenario.keeps_linear):
+        plant = self.members.plant
+        if self.members.has_interior and max(plant.listed_orders, default=0) > limits.POLYNOMIAL_ORDER:
+            return 1
+        if plant.has_delay or (self.scenario and not self.scenario.keeps_linear):
             return 64
         order = self.plants(self.members.points(0, 1)).den.shape[1] + self.controller.den.shape[1]
         return 1024 if order < 20 and self.scenario is None else 128
+
+    def prepare(self, deadline: Deadline) -> None:
+        plant = self.members.plant
+        if plant.listed_orders:
+            require_time_for_polynomials([plant.nominal] if self.members.has_interior else plant, deadline)
+            self.plants(self.members.points(0, 1))
+
+    def within(self, seconds: float) -> Scorer:
+        return replace(self, time_limit=min(self.time_limit, seconds))
 
     def plants(self, points: Array) -> TransferBatch:
         plant = self.members.plant

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from robsyn.models.members import Members
+from robsyn.simulation.result import RunTooLong
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.support.parallel import ordered_map
@@ -62,7 +63,7 @@ def sweep(scorer: Scorer, names: Collection[str], executor: Any, deadline: Deadl
     """Chunks depend on the family alone, so the scores are the same for any number of workers."""
     members, size = scorer.members, scorer.chunk
     starts = range(0, members.count, size)
-    ranges = ((start, min(start + size, members.count)) for start in starts)
+    ranges = ((start, min(start + size, members.count), deadline and deadline.share().time_limit) for start in starts)
     scores, done = {name: np.empty(members.count) for name in names}, 0
     work = partial(_score_range, scorer, tuple(names))
     with closing(ordered_map(work, ranges, executor)) as chunks:
@@ -76,5 +77,15 @@ def sweep(scorer: Scorer, names: Collection[str], executor: Any, deadline: Deadl
     return Tried(members, done, np.empty((0, len(members.names))), {name: scores[name][:done] for name in names})
 
 
-def _score_range(scorer: Scorer, names: tuple[str, ...], numbers: tuple[int, int]) -> dict[str, Array]:
-    return scorer(scorer.members.points(*numbers), names)
+def _score_range(scorer: Scorer, names: tuple[str, ...], task: tuple[int, int, float | None]) -> dict[str, Array]:
+    """A task is a range of members and, under a time limit, the seconds that were left when it was handed out."""
+    start, stop, seconds = task
+    points = scorer.members.points(start, stop)
+    if seconds is None:
+        return scorer(points, names)
+    try:
+        return scorer.within(seconds)(points, names)
+    except RunTooLong:
+        if not start:
+            raise
+        return dict.fromkeys(names, np.empty(0))

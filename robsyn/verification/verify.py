@@ -23,7 +23,7 @@ from robsyn.simulation.result import TIME_SCORES
 from robsyn.simulation.sampled import SampledController
 from robsyn.simulation.simulate import checked_loop
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, NEVER, Deadline
 from robsyn.support.display import shown
 from robsyn.support.parallel import check_executor
 from robsyn.verification.incidents import without_incidents
@@ -85,13 +85,16 @@ def verify(
     """
     family, scenario = as_plant(plant), as_scenario(scenario)
     notes = _sign_notes(controller, lft=False)
-    controller = checked_loop(family, controller, scenario)
-    known = TIME_SCORES if isinstance(controller, SampledController) else SCORES
+    known = TIME_SCORES if isinstance(unwrap_design(controller), SampledController) else SCORES
     job = _Job(known, require, scores, executor, time_limit, seed, strict, notes)
+    limit = job.deadline if job.bounded else NEVER
+    controller = checked_loop(family, controller, scenario, limit)
     members = members_of(family, job.seed)
     if not isinstance(family, LinearPlant):
         return job.nonlinear(NonlinearScorer(members, controller, scenario, job.deadline.time_limit))
     scorer = feedback_scorer(members, controller, scenario, job.deadline.time_limit / 2)
+    if job.bounded:
+        scorer.prepare(limit)
     return job.linear(partial(decide, family, controller), scorer)
 
 

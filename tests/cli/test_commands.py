@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import robsyn as rs
 from robsyn import cli
 from robsyn.cli.workers import workers
+from robsyn.support.deadline import Deadline
 from robsyn.support.isolation import can_fork
 from tests.studies import STUDY, robsyn, with_many_vertices, with_plant
 
@@ -72,10 +73,8 @@ def test_a_missing_dask_gives_the_command_that_installs_it(monkeypatch):
         pass
 
 
-@pytest.mark.parametrize(
-    ("jobs", "ending", "status"), [(1, "SIGINT", 130), (2, "SIGINT", 130), (2, "SIGTERM", -15), (2, "SIGKILL", -9)]
-)
-def test_a_signal_leaves_earlier_results_and_no_process(tmp_path, jobs, ending, status):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_leaves_earlier_results_and_no_process(tmp_path, jobs):
     (tmp_path / "study.toml").write_text(with_many_vertices(20))
     (tmp_path / "results.json").write_text("earlier")
     command = [sys.executable, "-m", "robsyn", "run", "study.toml", "--out", ".", "--jobs", str(jobs)]
@@ -83,13 +82,45 @@ def test_a_signal_leaves_earlier_results_and_no_process(tmp_path, jobs, ending, 
     while run.poll() is None and sum(each.cpu_times().user for each in [run, *run.children()]) < 1 + 3.5 * jobs:
         time.sleep(0.2)
     children = run.children(recursive=True)
-    assert len(children) >= jobs or jobs == 1
-    run.send_signal(getattr(signal, ending))
+    run.send_signal(signal.SIGINT)
     assert "Traceback" not in run.communicate(timeout=20)[1]
-    assert run.returncode == status
+    assert run.returncode == 130
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, timeout=10)[1])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["results.json", "study.toml"]
     assert (tmp_path / "results.json").read_text() == "earlier"
+
+
+BUSY_POOL = """
+import os, time
+from robsyn.cli.workers import workers
+
+with workers(2, None) as pool:
+    pool.submit(time.sleep, 600)
+    print(pool.submit(os.getpid).result(), flush=True)
+    time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_busy_and_idle_workers_end_with_a_parent_that_is_killed(ending):
+    with psutil.Popen([sys.executable, "-c", BUSY_POOL], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        idle = int(parent.stdout.readline())
+        children = parent.children(recursive=True)
+        getattr(parent, ending)()
+    assert idle in [child.pid for child in children] and len(children) >= 2
+    patience = Deadline(30)
+    while (alive := list(filter(is_alive, children))) and not patience.expired:
+        time.sleep(0.05)
+    for child in alive:
+        child.kill()
+    assert not alive
+
+
+def is_alive(child):
+    try:
+        return child.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_a_worker_can_still_fork_its_solver():

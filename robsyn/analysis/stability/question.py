@@ -71,9 +71,12 @@ class Question:
         self.statement = {"loop": loop, "plant": describe_plant(plant), "controller": describe_system(controller)}
         self.family: Any = read_family(self.statement["plant"], UNLIMITED)
         self.feedback = read_feedback(self.statement["controller"], loop, UNLIMITED)
+        # All short steps share one grace, or theirs would add up.
+        self._last_moment = Deadline(deadline.remaining + GRACE)
 
     def budget(self, share: float = 1.0, least: float = 0.0) -> Budget:
-        return Budget(int(min(max(self.deadline.remaining * share, least), 1e9) * 1e9))
+        seconds = max(self.deadline.remaining * share, min(least, self._last_moment.remaining))
+        return Budget(int(min(seconds, 1e9) * 1e9))
 
     def proved(self, theorem: str, evidence: dict[str, Any], budget: Budget) -> Finding | None:
         """The finding, if the checker accepts this evidence."""

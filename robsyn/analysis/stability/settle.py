@@ -10,7 +10,7 @@ from robsyn.analysis.stability.box import BoxSearch
 from robsyn.analysis.stability.finite import require_well_posed, settle_set
 from robsyn.analysis.stability.hull import HullSearch
 from robsyn.analysis.stability.interval import interval_loop, settle_interval
-from robsyn.analysis.stability.question import Finding, Question, unfinished
+from robsyn.analysis.stability.question import GRACE, Finding, Question, unfinished
 from robsyn.errors import InputError
 from robsyn.exact.budget import TooCostly
 from robsyn.exact.systems import Unsuitable
@@ -20,10 +20,16 @@ from robsyn.models.plant import LinearPlant
 from robsyn.models.polytope import PolytopicPlant
 from robsyn.models.transfer import Transfer
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
+
+NO_TIME_TO_READ = "The proof was not begun: the time limit is too short to read so large a family exactly."
+_SECONDS_PER_ENTRY = 1e-5
 
 
 def ask(plant: LinearPlant, controller: control.LTI, deadline: Deadline, seed: int = 0, lft: bool = False) -> Question:
+    """Raises OutOfTime if there is no time to read the family, which is not interrupted."""
+    if sum((order + 1) ** 2 for order in plant.listed_orders) * _SECONDS_PER_ENTRY > deadline.remaining + GRACE:
+        raise OutOfTime(NO_TIME_TO_READ)
     try:
         question = Question(plant, controller, lft, deadline, seed)
     except TooCostly as error:
@@ -66,5 +72,7 @@ def is_robustly_stable(plant: LinearPlant, controller: Transfer, deadline: Deadl
     """Whether u = C (r - y) stabilises every member, exactly; None if undecided. An ill-posed loop is not stable."""
     try:
         return settle(ask(plant, controller.system(), deadline)).stable
+    except OutOfTime:
+        return None
     except InputError:
         return False

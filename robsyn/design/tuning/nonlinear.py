@@ -1,6 +1,7 @@
 """Scores candidates on a nonlinear plant's scenario, which no linear model can stand in for."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from robsyn.models.members import members_of
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
-from robsyn.simulation.result import TIME_SCORES
+from robsyn.simulation.result import TIME_SCORES, RunTooLong
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.nonlinear import NonlinearScorer
@@ -50,8 +51,9 @@ class ScenarioBench(Bench):
             worth_a_run &= self.goal.excess(name, worst[name]) <= 0
         for index in np.flatnonzero(worth_a_run):
             if not self.deadline.expired:
-                seconds = min(self.deadline.time_limit / 50, self.deadline.remaining + 1e-3)
+                seconds = min(self.deadline.time_limit / 12, self.deadline.remaining + 1e-3)
                 scorer = NonlinearScorer(self.members, self.space.controller(gains[index]), self.work, seconds)
-                for name, values in scorer(self.points, timed).items():
-                    worst[name][index] = values.max() if len(values) == len(self.points) else np.inf
+                with suppress(RunTooLong):
+                    for name, values in scorer(self.points, timed).items():
+                        worst[name][index] = values.max() if len(values) == len(self.points) else np.inf
         return worst

@@ -89,7 +89,9 @@ class Session:
             if self.finished or self.deadline.expired or (late and passed):
                 break
         if not passed:
-            raise diagnosis.failure(self.bench, outcome.controller, outcome.verification, self.finished, self.deadline)
+            tried = outcome.verification.tried
+            finished = self.finished and tried.numbered == tried.members.count
+            raise diagnosis.failure(self.bench, outcome.controller, outcome.verification, finished, self.deadline)
         return min(passed, key=lambda each: each.objective)
 
     def _settled(self, gains: Array, pace: tuple[float, float]) -> Array:
@@ -103,6 +105,8 @@ class Session:
             )
             if (after := self._merit(gains)) < NO_OBJECTIVE:
                 diagnosis.require_an_end(self.bench, gains)
+            if self.deadline.expired:
+                break
             worsened = self._merit(gains) - after if self._add_worst_corners(gains) else 0.0
             if self._out_of_time():
                 return self._starts(gains, ROUGH)[0][0] if worsened else gains
@@ -153,7 +157,8 @@ class Session:
             quick = Bench(self.space, Goal(objective, {"ms": 2.0}), None, self.corners[:16])
             guesses = guesses[np.argsort(quick.merits(guesses))[: 2 * GUESSES_KEPT : 2]]
         guesses = self._ranked(guesses)[0]
-        self._add_worst_corners(guesses[0])
+        if not self.deadline.expired:
+            self._add_worst_corners(guesses[0])
         return guesses[: 2 * GUESSES_KEPT]
 
     def _ranked(self, gains: Array) -> tuple[Array, Array]:

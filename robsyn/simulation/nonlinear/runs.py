@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.errors import InputError, unknown_name
+from robsyn.errors import unknown_name
 from robsyn.models.controller import unwrap_design
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.steady import Rest
@@ -16,14 +16,14 @@ from robsyn.simulation.nonlinear.reach import check_limits
 from robsyn.simulation.nonlinear.scales import scales
 from robsyn.simulation.nonlinear.stepper import Stepper
 from robsyn.simulation.nonlinear.timeline import Timeline
-from robsyn.simulation.result import Simulation
+from robsyn.simulation.result import RunTooLong, Simulation
 from robsyn.simulation.sampled import Reading, SampledController, Sampler
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline, OutOfTime
 from robsyn.support.progress import track
 
 FIRST_RUN_SECONDS = 20
-SHORTEST_GRACE = 5
+SHORTEST_GRACE = 1.5
 
 
 def run_nonlinear(
@@ -31,8 +31,8 @@ def run_nonlinear(
 ) -> list[Simulation]:
     """One run for each row of points, each from its own steady state, all on one time grid.
 
-    When the deadline passes, the runs finished so far are returned. The first is allowed some seconds in any case,
-    fewer under a short time limit; if that does not finish it either, the scenario is refused.
+    When the deadline passes, the runs finished so far are returned. The first is allowed its own time in any case,
+    within bounds; if that does not finish it either, the scenario is refused.
     """
     runner = _Runner(plant, unwrap_design(controller), scenario)
     runs: list[Simulation] = []
@@ -44,7 +44,7 @@ def run_nonlinear(
         except OutOfTime:
             if runs:
                 break
-            raise InputError(
+            raise RunTooLong(
                 f"One run of the scenario takes more than {allowed.time_limit:.3g} s. Raise time_limit or shorten "
                 "the duration; a very fast oscillation or a discontinuous equation can be the cause."
             ) from None

@@ -15,7 +15,7 @@ from robsyn.exact.polynomials import fraction
 from robsyn.models.box import Box
 from robsyn.models.numbers import Interval, shortest_decimal
 from robsyn.models.plant import BoxPlant
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
 from robsyn.verification.proof.growth import factor_to_reach, grown, grown_ranges, with_ranges
 
 LARGEST_FACTOR = 1e6
@@ -66,6 +66,8 @@ class Bracket:
         try:
             question = self._ask(grown(self.plant, shortest_decimal(factor)))
             finding = settle(question)
+        except OutOfTime as error:
+            self._note_unproved(factor, str(error))
         except InputError:
             if not factor:
                 raise

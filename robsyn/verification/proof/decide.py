@@ -11,7 +11,7 @@ from robsyn.models.plant import LinearPlant
 from robsyn.models.plant_set import PlantSet
 from robsyn.models.polytope import PolytopicPlant
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, OutOfTime
 from robsyn.verification.certificate import Certificate
 from robsyn.verification.proof.explanation import explain_proof, explain_witness
 from robsyn.verification.proof.witness import witness_at
@@ -40,15 +40,23 @@ def decide(
     InputError
         If the controller does not fit the plant, the loop is ill-posed, or the closed-loop degree can drop.
     """
-    question = ask(plant, as_controller(controller), deadline, seed)
-    return verdict_of(question, settle(question, suspects))
+    return _decided(plant, controller, deadline, seed, suspects, lft=False)
 
 
 def decide_lft(plant: LinearPlant, K: Any, deadline: Deadline, seed: int = 0, suspects: Array | None = None) -> Verdict:
     """The same for `P.lft(K)`: u = K y, between the last outputs and the last inputs of each generalised plant."""
     if not isinstance(plant, PlantSet | PolytopicPlant) or plant.has_delay:
         raise InputError("P must be a generalised plant without dead time, or a PlantSet or PolytopicPlant of them.")
-    question = ask(plant, as_controller(K), deadline, seed, lft=True)
+    return _decided(plant, K, deadline, seed, suspects, lft=True)
+
+
+def _decided(
+    plant: LinearPlant, controller: object, deadline: Deadline, seed: int, suspects: Array | None, lft: bool
+) -> Verdict:
+    try:
+        question = ask(plant, as_controller(controller), deadline, seed, lft)
+    except OutOfTime as error:
+        return Verdict("sampled", "sampling", str(error))
     return verdict_of(question, settle(question, suspects))
 
 
