@@ -64,14 +64,21 @@ class OutputFeedback:
         The controller's D, for the plant without its D22. By default it is free.
     diagonal : array, optional
         The expected diagonal of X and Y, by which the unknowns and the loop are scaled.
+    eliminate : bool
+        Leaves out the unknown for the controller's A, which about halves a solver's time. The loop's A may then appear
+        in one constraint only, and that must be passed through `projected`.
     """
 
-    def __init__(self, plant: GeneralizedPlant, feedthrough: Any = None, diagonal: Array | None = None) -> None:
+    def __init__(
+        self, plant: GeneralizedPlant, feedthrough: Any = None, diagonal: Array | None = None, eliminate: bool = False
+    ) -> None:
         p, sizes = plant, np.ones(plant.order) if diagonal is None else np.sqrt(diagonal)
-        self.plant = plant
+        self.plant, self._sizes = plant, sizes
+        self._projected: cp.Expression | None = None
         self.x = x = _unknown(sizes, sizes, symmetric=True)
         self.y = y = _unknown(sizes, sizes, symmetric=True)
-        a, b, c = _unknown(sizes, sizes), _unknown(sizes, np.ones(p.nmeas)), _unknown(np.ones(p.ncon), sizes)
+        a = cp.Constant(np.zeros_like(p.A)) if eliminate else _unknown(sizes, sizes)
+        b, c = _unknown(sizes, np.ones(p.nmeas)), _unknown(np.ones(p.ncon), sizes)
         d = cp.Variable((p.ncon, p.nmeas)) if feedthrough is None else feedthrough
         self._transformed = a, b, c, d
         self.loop = AffineLoop(
@@ -82,10 +89,30 @@ class OutputFeedback:
             p.D11 + p.D12 @ d @ p.D21,
         ).divided(np.tile(sizes, 2))
 
+    def projected(self, constraint: cp.Constraint) -> list[cp.Constraint]:
+        """Two smaller constraints that hold when some A satisfies this one (Gahinet, 1996).
+
+        The constraint is a block, such as `bounded_real`, whose leading entry is A + A'. The eliminated unknown fills
+        one part of that entry, so only the two principal submatrices that avoid this part need be definite.
+        """
+        self._projected = matrix = constraint.expr
+        order, rest = self.plant.order, range(2 * self.plant.order, matrix.shape[0])
+        kept = ([*range(start, start + order), *rest] for start in (0, order))
+        return [cp.PSD(matrix[rows, :][:, rows]) for rows in kept]
+
+    def _completion(self, matrix: Array) -> Array:
+        """The eliminated unknown that leaves the projected constraint furthest from singular."""
+        order = self.plant.order
+        first, second, rest = slice(order), slice(order, 2 * order), slice(2 * order, None)
+        wanted = matrix[second, rest] @ np.linalg.solve(matrix[rest, rest], matrix[rest, first])
+        return np.asarray((matrix[second, first] - wanted) * np.outer(self._sizes, self._sizes))
+
     def controller(self) -> Realisation:
         """The controller for u = K y at the solver's solution, through an SVD of I - X Y = M N'."""
         p, x, y = self.plant, self.x.value, self.y.value
         a, b, c, d = (unknown.value for unknown in self._transformed)
+        if self._projected is not None:
+            a = a + self._completion(self._projected.value)
         left, values, right = np.linalg.svd(np.eye(p.order) - x @ y)
         m_inverse, n_inverse = left / np.sqrt(values), right / np.sqrt(values)[:, None]
         b, c = b - y @ p.B2 @ d, c - d @ p.C2 @ x

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import robsyn as rs
+from benchmarks.compleib import independent_norm
 from robsyn.lmi import blocks, solver
 from robsyn.lmi.loops import AffineLoop, OutputFeedback
 from robsyn.models.generalized import GeneralizedPlant
@@ -58,3 +59,17 @@ def test_scs_takes_over_from_a_breakdown_and_for_large_problems(monkeypatch):
     outcome = solver.solve(level, [blocks.bounded_real(loop(), level)])
     assert (outcome.solver, outcome.value) == ("SCS", pytest.approx(control.norm(SYSTEM, "inf"), rel=1e-3))
     assert solver.default_solvers([level * np.eye(100) >> 0]) == ["SCS"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_eliminating_the_controllers_a_keeps_the_optimum_and_gives_a_controller_that_meets_it(seed):
+    system = random_plant(seed, d22=seed)
+    plant, gamma, least = GeneralizedPlant(Realisation.of(system), 2, 2), cp.Variable(), []
+    for eliminate in (False, True):
+        unknowns = OutputFeedback(plant, diagonal=np.array([1.0, 2, 3, 4]), eliminate=eliminate)
+        bound = blocks.bounded_real(unknowns.loop, gamma)
+        constraints = [blocks.lyapunov_positive(unknowns.loop), *(unknowns.projected(bound) if eliminate else [bound])]
+        least.append(solver.solve(gamma, constraints).value)
+    assert least[1] == pytest.approx(least[0], rel=5e-3)
+    solver.solve(None, [*constraints, gamma <= 1.05 * least[1]])
+    assert independent_norm(system.lft(control.ss(*unknowns.controller()), 2, 2)) <= 1.05 * least[1]

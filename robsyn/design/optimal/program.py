@@ -26,17 +26,24 @@ class Program:
     def __init__(self, problem: Problem, coordinates: Coordinates, relaxed: bool = False) -> None:
         self._problem, self._coordinates = problem, coordinates
         self._plants = [p.with_system(p.system.transformed(*coordinates[:2])) for p in problem.plants]
+        self._hinf = problem.hinf if problem.weights[0] or problem.gamma < math.inf else ()
+        self._h2 = problem.h2 if problem.weights[1] or problem.nu < math.inf else ()
+        if problem.is_hull:
+            self._hinf, self._h2 = problem.hinf, problem.h2
+        # A bounded-real block implies the bound on the Gramian from its own inputs.
+        self._gramians = [c for c in self._h2 if all(c.inputs != other.inputs for other in self._hinf)]
+        self._eliminated = (
+            not (problem.static or problem.region.settings) and len(self._hinf) + len(self._gramians) == 1
+        )
         self._unknowns: Any
         if problem.static:
             self._unknowns = StateFeedback(problem.plant.order, problem.plant.ncon)
             loops = [self._unknowns.loop(plant) for plant in self._plants]
         else:
-            self._unknowns = OutputFeedback(self._plants[0], _feedthrough(problem), coordinates.diagonal)
+            self._unknowns = OutputFeedback(
+                self._plants[0], _feedthrough(problem), coordinates.diagonal, self._eliminated
+            )
             loops = [self._unknowns.loop]
-        self._hinf = problem.hinf if problem.weights[0] or problem.gamma < math.inf else ()
-        self._h2 = problem.h2 if problem.weights[1] or problem.nu < math.inf else ()
-        if problem.is_hull:
-            self._hinf, self._h2 = problem.hinf, problem.h2
         # Beside an H2 term the H-infinity level enters by its square; alone it is better conditioned as it is.
         self.power = 2 if self._h2 else 1
         self._level, self._variances = cp.Variable(nonneg=True), cp.Variable(max(len(self._h2), 1), nonneg=True)
@@ -46,10 +53,11 @@ class Program:
     def _specifications(self, loop: AffineLoop, level: Any, variances: Any) -> list[cp.Constraint]:
         bounded_real = blocks.bounded_real_squared if self._h2 else blocks.bounded_real
         constraints = [bounded_real(loop.part(*channel), level) for channel in self._hinf]
+        constraints += [blocks.gramian_bound(loop.part(*channel)) for channel in self._gramians]
+        if self._eliminated:
+            constraints = self._unknowns.projected(*constraints)
         for index, channel in enumerate(self._h2):
             constraints += blocks.variance_bound(loop.part(*channel), variances[index])
-            if all(channel.inputs != other.inputs for other in self._hinf):
-                constraints.append(blocks.gramian_bound(loop.part(*channel)))
         if not self._h2:
             constraints.append(blocks.lyapunov_positive(loop))
         return constraints + blocks.poles_in(loop, self._problem.region)
