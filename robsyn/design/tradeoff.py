@@ -95,7 +95,8 @@ def tradeoff(
     """
     deadline, (system, notes) = Deadline(time_limit), read_system(P)
     problem = read_mixed_problem(system, nmeas, ncon, nz2, None, None, (0, 1), region)
-    options = read_options(problem, None, solver, refine)
+    # A controller may come to serve another limit than its own, so each bound is left until its first use.
+    options = replace(read_options(problem, None, solver, refine), dual=False)
     count = whole_number(points, "points", least=2) if gammas is None else len(as_list(gammas, "gammas"))
     check_limit("The number of points", count, _MOST_POINTS)
     levels, solutions = _default_levels(problem, options, count, deadline) if gammas is None else (_read(gammas), [])

@@ -39,7 +39,7 @@ class LowerBound(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BoundSearch:
-    """The search for a design's lower bound. `alone` has the bounds known so far on "hinf" and "h2" by themselves."""
+    """The search for a design's lower bound. `alone` has those known on "hinf" or "h2" alone, or on a mixed "cost"."""
 
     problem: Problem
     found: Candidate
@@ -49,11 +49,12 @@ class BoundSearch:
     @property
     def is_finished(self) -> bool:
         """Whether the bound takes no more work."""
-        return not _is_mixed(self.problem) and all(norm in self.alone for norm in norms_in_cost(self.problem))
+        needed = ["cost"] if _is_mixed(self.problem) else norms_in_cost(self.problem)
+        return all(name in self.alone for name in needed)
 
     @property
     def known(self) -> LowerBound:
-        return _on_cost(self.problem, self.alone)
+        return max(_on_cost(self.problem, self.alone), self.alone.get("cost", LowerBound()))
 
     def run(self, deadline: Deadline) -> Iterator[LowerBound]:
         """Valid bounds on the cost, of which the largest counts."""

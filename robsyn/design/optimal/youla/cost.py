@@ -62,13 +62,17 @@ class Derivatives(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SampledLoop:
-    """A closed loop on a grid. A small change D in the controller changes `closed` by `left` D `right`."""
+    """A closed loop on a grid. A small change D in the controller changes `closed` by `left` D `right`.
+
+    `on_poles` is the penalty on poles outside their region.
+    """
 
     problem: Problem
     grid: Grid
     closed: ComplexArray
     left: ComplexArray
     right: ComplexArray
+    on_poles: float = 0.0
 
     @classmethod
     def of(cls, problem: Problem, grid: Grid, plant: ComplexArray, controller: ComplexArray) -> "SampledLoop":
@@ -110,7 +114,9 @@ class Cost:
         self.level = min(self._best_level(gains), terms.gamma)
         self._excess = gains[gains > self.level] - self.level
         self._overrun = max(loop.variance / terms.nu**2 - 1, 0)
-        self.penalty = self._on_peak * float(self._excess @ self._excess) + terms.rho * self._overrun**2 / 4
+        self.penalty = (
+            self._on_peak * float(self._excess @ self._excess) + terms.rho * self._overrun**2 / 4 + loop.on_poles
+        )
         self.value = terms.on_level * self.level**2 + terms.on_variance * loop.variance + self.penalty
         # The Lagrange multipliers: what the cost gains for each unit of the H-infinity norm, and of J.
         self.hinf_price = 2 * self._on_peak * float(self._excess.sum())
@@ -134,9 +140,13 @@ class Cost:
 
     @property
     def shortfall(self) -> float:
-        """To first order, what it would cost to bring the loop within its level and nu."""
+        """To first order, what it would cost to bring the loop within its level, nu and its region."""
         over_nu = max(self.loop.variance - self._terms.nu**2, 0)
-        return self.hinf_price * max(self.loop.peak - self.level, 0) + self.variance_price * over_nu
+        return (
+            self.hinf_price * max(self.loop.peak - self.level, 0)
+            + self.variance_price * over_nu
+            + 2 * self.loop.on_poles
+        )
 
     def derivatives(self) -> Derivatives:
         """Exact where the loop is affine in the controller, and those of Gauss and Newton otherwise."""

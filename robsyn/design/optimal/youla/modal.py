@@ -1,5 +1,6 @@
 """Controllers in modal form, as the unknowns of a local search."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import linalg
 
 from robsyn.design.optimal.feedthrough import allowed_feedthroughs
 from robsyn.design.optimal.problem import Problem
+from robsyn.design.optimal.sensitivities import pole_slacks
 from robsyn.design.optimal.youla.cost import Derivatives, SampledLoop
 from robsyn.design.optimal.youla.grid import Grid
 from robsyn.models.realisation import Realisation
@@ -15,9 +17,21 @@ from robsyn.support.arrays import Array, ComplexArray
 
 
 class ModalForm:
-    """Changes in a modal controller. Within a block of two states, real poles can become a complex pair and back."""
+    """Changes in a modal controller. Within a block of two states, real poles can become a complex pair and back.
 
-    def __init__(self, problem: Problem, controller: Realisation, grid: Grid, plant: ComplexArray) -> None:
+    The closed-loop poles that are less than `depth` inside the region add `rho` times the squares of what they lack.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        controller: Realisation,
+        grid: Grid,
+        plant: ComplexArray,
+        rho: float = 0,
+        depth: float = 0,
+    ) -> None:
+        self._rho, self._depth = rho, depth
         self._problem, self._start, self._grid, self._plant = problem, controller, grid, plant
         order, block = controller.order, np.arange(controller.order) // 2
         entries = np.ones(controller.matrix.shape, bool)
@@ -58,9 +72,11 @@ class ModalForm:
 
     def loop(self, point: Array) -> SampledLoop | None:
         controller = self.controller(point)
-        if not (controller.finite and self._grid.resolves(loop_poles(self._problem, controller))):
+        if not (controller.finite and self._grid.resolves(poles := loop_poles(self._problem, controller))):
             return None
-        return SampledLoop.of(self._problem, self._grid, self._plant, modal_response(controller, self._grid.omega))
+        loop = SampledLoop.of(self._problem, self._grid, self._plant, modal_response(controller, self._grid.omega))
+        lacking = np.maximum(self._depth - pole_slacks(poles, self._problem.region)[0], 0)
+        return replace(loop, on_poles=self._rho * float(np.sum(lacking**2)))
 
     def pulled_back(self, point: Array, vectors: ComplexArray, derivatives: Derivatives) -> tuple[Array, Array]:
         omega, (ncon, nmeas) = self._grid.omega, self._start.D.shape
@@ -71,7 +87,26 @@ class ModalForm:
         parts = np.concatenate([jacobian.real, jacobian.imag], axis=1).reshape(len(omega), -1, self.size)
         flat, stacked = parts.reshape(-1, self.size), np.concatenate([vectors.real, vectors.imag], axis=2)
         bent = (np.block(derivatives.real_form) @ parts).reshape(-1, self.size)
-        return stacked.reshape(len(vectors), -1) @ flat, flat.T @ bent
+        gradients, hessian = stacked.reshape(len(vectors), -1) @ flat, flat.T @ bent
+        if self._problem.region.settings:
+            lacking, slopes = self._pole_slopes(self.controller(point))
+            gradients[0] -= self._rho * lacking @ slopes
+            hessian += self._rho * slopes.T @ slopes
+        return gradients, hessian
+
+    def _pole_slopes(self, controller: Realisation) -> tuple[Array, Array]:
+        """What the poles lack of their depth in the region, and for each such amount the gradient of that depth."""
+        plant, order = self._problem.plant, controller.order
+        poles, right = np.linalg.eig(plant.close(controller).A)
+        slacks, slopes = pole_slacks(poles.astype(complex), self._problem.region)
+        limits, short = np.nonzero(slacks < self._depth)
+        left, right = np.linalg.inv(right)[short] * slopes[limits, short, None], right[:, short].T
+        left = np.hstack([left[:, plant.order :], left[:, : plant.order] @ plant.B2])
+        right = np.hstack([right[:, plant.order :], right[:, : plant.order] @ plant.C2.T])
+        of_free = np.einsum("pi,kij,pj->pk", left[:, order:], self._free, right[:, order:])
+        return self._depth - slacks[limits, short], np.hstack(
+            [left[:, self._rows] * right[:, self._columns], of_free]
+        ).real
 
 
 def modal(controller: Realisation) -> Realisation:

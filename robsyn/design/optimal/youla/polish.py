@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robsyn.design.optimal.problem import ROUNDING, Problem
+from robsyn.design.optimal.sensitivities import pole_slacks
 from robsyn.design.optimal.youla.cost import Cost, SampledLoop, Terms
 from robsyn.design.optimal.youla.grid import Grid, Response, covering, phase_grid
 from robsyn.design.optimal.youla.modal import ModalForm, loop_poles, modal, modal_response
@@ -25,8 +26,12 @@ _SHORTFALL = 2e-3
 _SMALL_EXCESS = 3e-3
 # A round that lowers the squared cost by more than this share has not converged.
 _PROGRESS = 2e-3
+# A round that leaves this share of a cost that is mostly penalty has found no way into the limits.
+_STUCK = 0.97
 # The shares by which the limits are lowered: at first by the error of the scan for peaks, and never by much.
 _LEAST_MARGIN, _MOST_MARGIN = 5e-5, 0.05
+# Poles are drawn this far inside their region, by a penalty of this share of rho for each.
+_DEPTH, _ON_POLES = 2e-3, 0.01
 # Peaks within this share of the highest may rise above it in the next round.
 _NEAR_PEAK = 0.02
 # The margin on gamma is whole where doubling the controller would move the gain by this share of gamma.
@@ -40,6 +45,7 @@ class Survey(NamedTuple):
     plant: ComplexArray
     loop: SampledLoop
     peaks: Array
+    poles: ComplexArray
 
 
 def survey(problem: Problem, plant: Response, controller: Realisation, earlier: Array | None = None) -> Survey | None:
@@ -65,15 +71,17 @@ def survey(problem: Problem, plant: Response, controller: Realisation, earlier: 
     grid = grid.including(peaks if earlier is None else np.r_[peaks, earlier])
     sampled = plant(grid.omega)
     loop = SampledLoop.of(problem, grid, sampled, modal_response(controller, grid.omega))
-    return Survey(controller, sampled, loop, peaks)
+    return Survey(controller, sampled, loop, peaks, poles)
 
 
 def polished(problem: Problem, plant: Response, start: Survey, rho: float, deadline: Deadline) -> Iterator[Realisation]:
     """Controllers that meet the limits as far as a scan can tell, and then the last one if that does not."""
-    now, newton, margins = start, Newton(_STEPS, _TOLERANCE, deadline, _FIRST_DAMPING), np.full(2, _LEAST_MARGIN)
+    now, newton, margins = start, Newton(_STEPS, _TOLERANCE, deadline, _FIRST_DAMPING), np.full(3, _LEAST_MARGIN)
     norms, within = (now.loop.peak, math.sqrt(now.loop.variance)), False
     for _ in range(_ROUNDS):
-        model = ModalForm(problem, now.controller, now.loop.grid, _with_margin(now, margins[0]))
+        model = ModalForm(
+            problem, now.controller, now.loop.grid, _with_margin(now, margins[0]), _ON_POLES * rho, _DEPTH + margins[2]
+        )
         point, terms = (
             np.zeros(model.size),
             Terms.around(problem, *norms, rho)._replace(nu=problem.nu * (1 - margins[1])),
@@ -87,6 +95,8 @@ def polished(problem: Problem, plant: Response, start: Survey, rho: float, deadl
         now, norms, excess = later, cost.norms, _excess(later)
         if within := not excess.any():
             yield now.controller
+        elif cost.penalty > 1 and cost.value > _STUCK * Cost(loop, terms).value:
+            break
         lowered = margins.max() > _LEAST_MARGIN
         if not lowered and (cost.shortfall > _SHORTFALL or excess.max() > _SMALL_EXCESS) and rho < _MOST_RHO:
             rho *= 10
@@ -125,9 +135,8 @@ def _with_margin(now: Survey, margin: float) -> ComplexArray:
 
 
 def _excess(now: Survey) -> Array:
-    """The further margins on gamma and nu that would bring the loop within them."""
+    """The further margins on gamma, nu and the region that would bring the loop within them."""
     problem = now.loop.problem
-    over = now.loop.heights / problem.gamma - 1 - ROUNDING / 2
-    return np.maximum(
-        np.array([(over / _authority(now)).max(), math.sqrt(now.loop.variance) / problem.nu - 1]) + _LEAST_MARGIN / 2, 0
-    )
+    over_gamma = ((now.loop.heights / problem.gamma - 1 - ROUNDING / 2) / _authority(now)).max()
+    over_nu, outside = math.sqrt(now.loop.variance) / problem.nu - 1, -pole_slacks(now.poles, problem.region)[0].min()
+    return np.maximum(np.array([over_gamma, over_nu, outside]) + _LEAST_MARGIN / 2, 0)

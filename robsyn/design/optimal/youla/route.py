@@ -24,10 +24,10 @@ _CONVERGED = 0.005
 _ORDERS, _STARTS = 8, 3
 
 
-def is_convex(problem: Problem) -> bool:
-    """Whether the problem is convex in the Youla parameter, and small enough. A pole region is not convex."""
+def suits_youla(problem: Problem) -> bool:
+    """Whether this is a mixed problem for one plant, and small enough. A pole region is left to the polishing."""
     plant = problem.plant
-    free = not (problem.is_hull or problem.static or problem.region.settings)
+    free = not (problem.is_hull or problem.static)
     return bool(free and problem.hinf and problem.h2 and plant.order and plant.ncon * plant.nmeas <= _MOST_ENTRIES)
 
 
@@ -59,6 +59,7 @@ def youla_route(
     for start, cost in sorted(starts, key=lambda pair: pair[1].value)[:_STARTS]:
         # A penalty that outweighs the cost would hold the search near its start.
         rho = max(10, minimum.terms.rho / max(1, 10 * cost.penalty))
+        rho = rho if inner.region.contains(start.poles) else 10
         converged = False
         for controller in polished(inner, plant, start, rho, deadline):
             if found := scaled.candidate(controller, "youla"):
