@@ -14,7 +14,7 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
 from robsyn.exact import riccati
 from robsyn.exact.budget import Budget
 from robsyn.exact.riccati import Disk, StandardPlant, Undecided, has_negative_eigenvalue
-from robsyn.exact.systems import blocks, identity, is_zero, part
+from robsyn.exact.systems import blocks, cubic_cost, is_zero, part
 
 Answer = TypeVar("Answer")
 
@@ -80,6 +80,8 @@ class LevelTest:
     """
 
     def __init__(self, plant: StandardPlant, disk: Disk, budget: Budget) -> None:
+        # One level takes a determinant of twice the order for each state and side, so a large plant need not start.
+        budget.check(32 * plant.a.nrows() * cubic_cost(plant.a))
         mapped = plant.on(disk) if disk.left or disk.curvature else plant
         pairs = (plant, mapped), (plant.transposed(), mapped.transposed())
         self._sides = [_Side(*pair, disk, budget) for pair in pairs if pair[1].penalises_every_control]
@@ -126,9 +128,14 @@ class EndTest:
 
 def _left_kernel(matrix: fmpq_mat) -> fmpq_mat:
     """Rows that span all p with p M = 0."""
-    size, width = matrix.nrows(), matrix.ncols()
-    reduced = blocks([[matrix, identity(size)]]).rref()[0]
-    return part(reduced, range(matrix.rank(), size), range(width, width + size))
+    size, (reduced, rank) = matrix.nrows(), matrix.transpose().rref()
+    pivots = [next(j for j in range(size) if reduced[i, j]) for i in range(rank)]
+    kernel = fmpq_mat(size - rank, size)
+    for row, free in enumerate(j for j in range(size) if j not in pivots):
+        kernel[row, free] = 1
+        for i, pivot in enumerate(pivots):
+            kernel[row, pivot] = -reduced[i, free]
+    return kernel
 
 
 def least_variance(plant: StandardPlant, shift: fmpq, budget: Budget) -> fmpq:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,13 @@ from robsyn.support.deadline import Deadline
 
 # The disk reaches this many octaves past the slowest and the fastest pole of a good loop.
 _MARGIN = 30
-# The bound comes within this factor of the highest level that can be refuted.
-_TOLERANCE = 1.002
+# The search ends within the first factor of the norm reached, or the second of the highest level that can be refuted.
+_CLOSE, _TOLERANCE = 1.005, 1.002
 # A bound this far below the norm that was reached tells nothing more than 0 does.
 _DEEPEST = 1e-9
 # This covers the rounding of an exact bound, and of a norm that is measured at the optimum.
 _ROUND_DOWN = 1 - 1e-6
+_ROUND_UP = Context(prec=5, rounding=ROUND_CEILING)
 
 
 class Span(NamedTuple):
@@ -73,13 +75,16 @@ def hinf_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Itera
     with contextlib.suppress(TooCostly):
         for build, plant, channel in itertools.product(tests, vertices, problem.hinf):
             budget.check()
-            if best * _TOLERANCE >= found.hinf:
-                return
+            if best * _CLOSE >= found.hinf:
+                break
             # The far end of the disk could be a pole of the plant, and there is then no mapped plant.
             with contextlib.suppress(Undecided, ZeroDivisionError):
                 test = build(exact_plant(plant, channel, span.rate))
                 for level in refuted_levels(test.refutes, best, found.hinf):
-                    yield (best := level)
+                    best = level
+                    # A loose bound from the two ends would make a good design look poor if the time then ran out.
+                    yield from () if build is EndTest else (best,)
+        yield from (best,) if best else ()
 
 
 def h2_bound(problem: Problem, found: Candidate, deadline: Deadline) -> float:
@@ -95,11 +100,11 @@ def h2_bound(problem: Problem, found: Candidate, deadline: Deadline) -> float:
 
 def refuted_levels(refutes: Callable[[fmpq], bool], low: float, high: float) -> Iterator[float]:
     """Ever higher refuted levels between these two: by growing steps down from `high`, and then by bisection."""
-    step, floor, bracketed = 1.005, max(low, _DEEPEST * high), False
-    while high > floor * _TOLERANCE:
+    step, floor, enough, bracketed = _CLOSE, max(low, _DEEPEST * high), high / _CLOSE, False
+    while high > floor * _TOLERANCE and floor < enough:
         level = math.sqrt(floor * high) if bracketed else max(high / step, floor * _TOLERANCE**0.5)
         # Few digits keep the rationals short.
-        level, step = float(f"{level:.5g}"), min(step**3, 1e3)
+        level, step = float(_ROUND_UP.create_decimal(level)), min(step**3, 1e3)
         if refutes(exact_level(level)):
             floor, bracketed = level, True
             yield level

@@ -32,7 +32,7 @@ def test_the_bound_is_that_of_interpolation_in_any_unit_of_time(seed):
     # S is 1 at the zero and 0 at the pole. It is 1 at infinity too, where the weight is smaller.
     optimum = (zero / 2 + band) / (zero + band / 100) * (zero + pole) / abs(zero - pole)
     assert design.lower_bound_kind == "proved"
-    assert 0.995 * optimum < design.lower_bound <= optimum and 0.995 * optimum < bound_from_above(design) <= optimum
+    assert 0.995 * optimum < design.lower_bound <= optimum and 0.997 * optimum < bound_from_above(design) <= optimum
 
 
 @pytest.mark.trial
@@ -121,4 +121,5 @@ def test_a_large_plant_gets_its_bound_on_first_use(norm, kind):
 def test_a_bound_on_first_use_keeps_to_the_time_limit():
     design = rs.hinf_synthesis(regular_plant(40, 0), 2, 2)
     hurried, start = replace(design, _bound_search=replace(design._bound_search, time_limit=0.3)), time.monotonic()
-    assert hurried.lower_bound <= design.hinf_norm and time.monotonic() - start < 3
+    assert (hurried.lower_bound, hurried.lower_bound_kind, hurried.notes) == (0, "none", ())
+    assert time.monotonic() - start < 3
