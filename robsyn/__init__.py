@@ -8,10 +8,10 @@ __version__ = "0.1.0"
 # Names load on first use, so that `import robsyn` does not pay for python-control, cvxpy or CasADi.
 _EXPORTS = {
     "errors": ["RobsynError", "InputError", "DesignError"],
-    "models.interval": ["IntervalPlant"],
-    "models.plant_set": ["PlantSet"],
-    "models.polytope": ["PolytopicPlant"],
-    "models.parametric": ["ParametricPlant"],
+    "models.families.interval": ["IntervalPlant"],
+    "models.families.plant_set": ["PlantSet"],
+    "models.families.polytope": ["PolytopicPlant"],
+    "models.families.parametric": ["ParametricPlant"],
     "models.nonlinear": ["NonlinearPlant"],
     "models.dead_time": ["DelayedSystem"],
     "models.controller": ["PID"],
@@ -22,7 +22,7 @@ _EXPORTS = {
     "analysis.gain_range": ["gain_range"],
     "analysis.small_gain": ["small_gain"],
     "verification.verify": ["verify", "verify_lft"],
-    "verification.certificate": ["check_certificate"],
+    "proofs.certificate": ["check_certificate"],
     "verification.margin": ["robustness_margin"],
     "design.result": ["Design"],
     "design.algebraic_pi": ["algebraic_pi"],

@@ -9,8 +9,10 @@ import robsyn as rs
 from robsyn.exact import checker
 from robsyn.exact.budget import UNLIMITED
 from robsyn.models.coerce import as_linear_plant
+from robsyn.models.controller import as_controller
+from robsyn.proofs.decide import decide
+from robsyn.proofs.question import Question
 from robsyn.support.deadline import Deadline
-from robsyn.verification.proof.decide import decide
 
 LAG_TEXT = "K*exp(-theta*s)/(tau*s + 1)"
 LAG = rs.ParametricPlant(LAG_TEXT, {"K": (0.8, 1.2), "tau": (8, 12), "theta": (1.5, 2.5)})
@@ -33,9 +35,9 @@ def hull(*state_matrices):
     return rs.PolytopicPlant([control.ss(a, [[1], [0]], [[1, 0]], 0) for a in state_matrices])
 
 
-def judged(plant, controller, time_limit=60, by=decide, **options):
+def judged(plant, controller, time_limit=60, **options):
     """The verdict, once its certificate has passed the checker."""
-    verdict = by(as_linear_plant(plant), controller, Deadline(time_limit), **options)
+    verdict = decide(Question(as_linear_plant(plant), as_controller(controller), Deadline(time_limit), **options))
     assert (verdict.witness is not None) == (verdict.status == "refuted")
     assert (verdict.certificate is not None) == (verdict.status != "sampled")
     if verdict.certificate:

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.sampling import stands_for_more
-from robsyn.analysis.stabilising.lines import Ranges, probe_points, stable_gains
-from robsyn.analysis.stabilising.tighten import for_family, is_connected
+from robsyn.analysis.gain_regions.lines import Ranges, probe_points, stable_gains
+from robsyn.analysis.gain_regions.tighten import for_family
 from robsyn.analysis.time_limited import time_limited
-from robsyn.models.coerce import as_single_loop
+from robsyn.models.coerce import as_single_loop, stands_for_more
 from robsyn.models.numbers import whole_number
 from robsyn.models.transfer import TransferBatch
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -52,7 +51,7 @@ def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
     deadline, family = Deadline(time_limit), as_single_loop(plant, "gain_range")
     found = for_family(
         family,
-        lambda members: stable_gains(members, is_connected(family), deadline),
+        lambda members: stable_gains(members, family.has_interior, deadline),
         _probes,
         first_order=True,
         deadline=deadline,

@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.sampling import stands_for_more
-from robsyn.analysis.stabilising.lines import accepts_integral_action
-from robsyn.analysis.stabilising.membership import stabilises
-from robsyn.analysis.stabilising.outline import Outline, outline
-from robsyn.analysis.stabilising.planes import FixedKd, FixedKp
-from robsyn.analysis.stabilising.region import Region
-from robsyn.analysis.stabilising.sweep import stable_strips
-from robsyn.analysis.stabilising.tighten import for_family, is_connected, pid_batch
-from robsyn.analysis.stabilising.units import Units
+from robsyn.analysis.gain_regions.lines import accepts_integral_action
+from robsyn.analysis.gain_regions.membership import stabilises
+from robsyn.analysis.gain_regions.outline import Outline, outline
+from robsyn.analysis.gain_regions.planes import FixedKd, FixedKp
+from robsyn.analysis.gain_regions.region import GainRegion
+from robsyn.analysis.gain_regions.sweep import stable_strips
+from robsyn.analysis.gain_regions.tighten import for_family, pid_batch
+from robsyn.analysis.gain_regions.units import Units
 from robsyn.analysis.time_limited import time_limited
 from robsyn.errors import InputError
-from robsyn.models.coerce import as_single_loop
+from robsyn.models.coerce import as_single_loop, stands_for_more
 from robsyn.models.controller import PID
-from robsyn.models.interval import IntervalPlant
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import real_number, whole_number
-from robsyn.models.plant import LinearPlant
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
@@ -28,7 +26,7 @@ _CONFIRMING_POINTS = 24
 
 
 @time_limited()
-def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> Region:
+def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> GainRegion:
     """Every controller kp + ki/s that stabilises all members of the plant.
 
     Parameters
@@ -40,7 +38,7 @@ def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0)
 
     Returns
     -------
-    Region
+    GainRegion
         In the plane of (kp, ki). It is exact for one plant, a set and an interval plant.
 
     Examples
@@ -56,7 +54,7 @@ def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0)
 @time_limited()
 def pid_region(
     plant: Any, kp: Any = None, kd: Any = None, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
-) -> Region:
+) -> GainRegion:
     """A slice of the controllers kp + ki/s + kd*s that stabilise all members of the plant.
 
     Parameters
@@ -70,7 +68,7 @@ def pid_region(
 
     Returns
     -------
-    Region
+    GainRegion
 
     Examples
     --------
@@ -86,7 +84,7 @@ def pid_region(
     )
 
 
-def _region(given: Any, caller: str, fixed: str, value: float, deadline: Deadline, seed: int) -> Region:
+def _region(given: Any, caller: str, fixed: str, value: float, deadline: Deadline, seed: int) -> GainRegion:
     plant, swept = as_single_loop(given, caller), "kp" if fixed == "kd" else "kd"
 
     def probes(drawn: Outline) -> TransferBatch:
@@ -95,7 +93,7 @@ def _region(given: Any, caller: str, fixed: str, value: float, deadline: Deadlin
 
     found = for_family(
         plant,
-        lambda members: _draw(members, fixed, value, is_connected(plant), deadline),
+        lambda members: _draw(members, fixed, value, plant.has_interior, deadline),
         probes,
         first_order=(fixed, value) == ("kd", 0),
         deadline=deadline,
@@ -112,7 +110,7 @@ def _region(given: Any, caller: str, fixed: str, value: float, deadline: Deadlin
     if swept == "kd":
         gains, polygons = ("ki", "kd"), drawn.transposed_polygons()
     bounds = {name: bounds[name] for name in gains}
-    return Region(
+    return GainRegion(
         gains, {fixed: value}, polygons, bounds, drawn.area, exact and not deadline.expired, plant, found.members
     )
 
@@ -127,9 +125,9 @@ def _draw(members: Sequence[Transfer], fixed: str, value: float, connected: bool
     return drawn.scaled(units.size("kp" if fixed == "kd" else "kd"), units.size("ki"))
 
 
-def _segments_confirm(plant: LinearPlant, probes: TransferBatch, deadline: Deadline) -> bool:
+def _segments_confirm(plant: Family, probes: TransferBatch, deadline: Deadline) -> bool:
     """For an interval plant, whether the exact test of its segments accepts points just inside the polygons."""
-    if not isinstance(plant, IntervalPlant):
+    if not plant.sixteen:
         return False
     rows = probes.num[:: len(probes) // _CONFIRMING_POINTS + 1]
     return all(not deadline.expired and stabilises(plant, PID(kp, ki, kd).exact, deadline) for kd, kp, ki in rows)

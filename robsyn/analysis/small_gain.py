@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from robsyn.analysis.additive.search import Highest, highest_peak
-from robsyn.analysis.sampling import stands_for_more
-from robsyn.analysis.stabilising.membership import require_well_posed, stabilises
+from robsyn.analysis.gain_regions.membership import require_well_posed, stabilises
 from robsyn.analysis.time_limited import time_limited
-from robsyn.models.coerce import as_single_loop
+from robsyn.models.coerce import as_single_loop, stands_for_more
 from robsyn.models.controller import as_controller
+from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.numbers import whole_number
-from robsyn.models.plant_set import PlantSet
 from robsyn.models.systems import require_siso
 from robsyn.models.transfer import Transfer
 from robsyn.support.arrays import Array

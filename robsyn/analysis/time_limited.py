@@ -14,9 +14,8 @@ from robsyn import limits
 from robsyn.errors import RobsynError
 from robsyn.models.coerce import as_plant
 from robsyn.models.controller import as_controller
-from robsyn.models.members import members_of
-from robsyn.models.plant import LinearPlant, Plant
-from robsyn.models.plant_set import order_of
+from robsyn.models.families.family import Family
+from robsyn.models.families.plant_set import order_of
 from robsyn.support.deadline import GRACE, Deadline, OutOfTime
 from robsyn.support.isolation import WorkerDied, isolated
 
@@ -29,13 +28,13 @@ _MOST_LINEARISATIONS, _MOST_ENTRIES = 128, 50_000
 _LATE = "The search had no result within time_limit = {:g} s. Raise it, or give fewer plants or one of lower order."
 
 
-def is_costly(plant: Plant) -> bool:
+def is_costly(plant: Family) -> bool:
     """Whether the exact form of its members alone could outlast a short time limit."""
     orders = plant.listed_orders
     return (
         max(orders, default=0) > limits.POLYNOMIAL_ORDER
         or sum((order + 3) ** 2 for order in orders) > _MOST_ENTRIES
-        or (not isinstance(plant, LinearPlant) and members_of(plant).count > _MOST_LINEARISATIONS)
+        or (not plant.is_linear and plant.size > _MOST_LINEARISATIONS)
     )
 
 

@@ -88,7 +88,7 @@ def check(certificate: Annotated[Path, typer.Argument(help="A file from certific
 
     The exit status is 0 when it is valid, whether it proves or refutes, and 1 when it is not.
     """
-    from robsyn.verification.certificate import examine_certificate
+    from robsyn.proofs.certificate import examine_certificate
 
     finding = examine_certificate(certificate)
     if not finding.valid:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from robsyn.design.cascade.branches import derived_branches, fitted_branches, span
+from robsyn.design.cascade.gain_choice import GAIN_MARGIN, Loops, Tuning, fitted_models, least_n0, tune_at
 from robsyn.design.cascade.stations import Stations
-from robsyn.design.cascade.tuning import GAIN_MARGIN, Loops, Tuning, fitted_models, least_n0, tune_at
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, InputError
 from robsyn.models.nonlinear import NonlinearPlant, SteadyStateCurve

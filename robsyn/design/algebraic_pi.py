@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from robsyn.analysis.stabilising.lines import (
+from robsyn.analysis.gain_regions.lines import (
     Ranges,
     common_ranges,
     probe_points,
@@ -17,8 +17,8 @@ from robsyn.analysis.stabilising.lines import (
     stable_integral_gains,
     stable_ranges,
 )
-from robsyn.analysis.stabilising.tighten import Found, for_family, is_connected, pid_batch
-from robsyn.analysis.stabilising.units import Units
+from robsyn.analysis.gain_regions.tighten import Found, for_family, pid_batch
+from robsyn.analysis.gain_regions.units import Units
 from robsyn.analysis.time_limited import time_limited
 from robsyn.design.nominal import design_model
 from robsyn.design.result import Design
@@ -26,8 +26,8 @@ from robsyn.errors import DesignError, InputError
 from robsyn.exact.polynomials import polynomial
 from robsyn.models.coerce import as_single_loop
 from robsyn.models.controller import PID
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, real_number, whole_number
-from robsyn.models.plant import LinearPlant
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -102,7 +102,7 @@ def algebraic_pi(
     if not (math.isfinite(kp) and math.isfinite(ki) and ki):
         raise InputError(f"m = {m:g} gives gains beyond the range of floating-point numbers.")
     m_range = _range_around(m, found.drawn)
-    ki_range = _range_around(ki, stable_integral_gains(found.members, kp, 0.0, is_connected(family), deadline))
+    ki_range = _range_around(ki, stable_integral_gains(found.members, kp, 0.0, family.has_interior, deadline))
     if not (m_range and ki_range):
         raise DesignError(
             f"At m = {m:.6g} the rule gives kp = {kp:.6g} and ki = {ki:.6g}, which lies outside the stabilising "
@@ -154,7 +154,7 @@ def _first_order(plant: Transfer) -> FirstOrder:
     return FirstOrder(a0 / a1, plant.num[-1] / a1)
 
 
-def _stabilising_m(plant: LinearPlant, model: FirstOrder, deadline: Deadline, seed: int) -> Found[Ranges]:
+def _stabilising_m(plant: Family, model: FirstOrder, deadline: Deadline, seed: int) -> Found[Ranges]:
     """Where the curve that m traces in the plane of (kp, ki) is inside the region."""
     terms = [polynomial([-model.a0 / model.b0, 0]), polynomial([2 / model.b0, 0]), polynomial([1 / model.b0])]
 
@@ -164,7 +164,7 @@ def _stabilising_m(plant: LinearPlant, model: FirstOrder, deadline: Deadline, se
     def draw(members: Sequence[Transfer]) -> Ranges:
         scanned = [member for member in members if member.delay or len(member.den) > LARGEST_EXACT_ORDER + 1]
         exact = stable_ranges(
-            [m for m in members if m not in scanned], terms, polynomial([1, 0]), is_connected(plant), deadline
+            [m for m in members if m not in scanned], terms, polynomial([1, 0]), plant.has_interior, deadline
         )
         ranges = common_ranges(exact, [(0.0, math.inf)])
         if not scanned:

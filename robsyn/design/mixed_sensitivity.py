@@ -7,7 +7,6 @@ from typing import Any
 import control
 import numpy as np
 
-from robsyn.analysis.norms import GainCurve, is_stable
 from robsyn.design.nominal import design_model
 from robsyn.design.optimal import plots
 from robsyn.design.optimal.augmentation import augment
@@ -20,6 +19,7 @@ from robsyn.design.optimal.search import search
 from robsyn.design.optimal.weights import Weight, read_weights
 from robsyn.errors import DesignError, InputError
 from robsyn.lmi.regions import Region, as_region
+from robsyn.loops.norms import GainCurve, is_stable
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline

@@ -5,9 +5,9 @@ from typing import Any
 
 from flint import fmpq_poly
 
-from robsyn.analysis.stabilising.root_count import are_stable, open_loops
 from robsyn.design.nominal import design_model
 from robsyn.exact.polynomials import is_hurwitz, polynomial
+from robsyn.loops.root_count import are_stable, open_loops
 from robsyn.models.coerce import as_single_loop
 from robsyn.models.controller import PID
 from robsyn.models.transfer import Transfer, TransferBatch

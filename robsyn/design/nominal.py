@@ -6,7 +6,6 @@ import control
 
 from robsyn.models.coerce import as_plant
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.plant import LinearPlant
 
 PADE_ORDER = 3
 
@@ -20,7 +19,7 @@ def design_model(plant: Any, pade_order: int = PADE_ORDER) -> DesignModel:
     """The nominal plant as a rational system, with a note for each approximation that this takes."""
     family = as_plant(plant)
     nominal = family.linear().nominal
-    if not isinstance(family, LinearPlant):
+    if not family.is_linear:
         return DesignModel(nominal, ("Designed on the linearisation at the nominal steady state.",))
     if isinstance(nominal, DelayedSystem):
         note = f"Designed on a Padé approximation of order {pade_order} of the dead time {nominal.delay:g}."

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.stabilising.lines import stable_gains
-from robsyn.analysis.stabilising.locus import Locus
-from robsyn.analysis.stabilising.units import Units
+from robsyn.analysis.gain_regions.lines import stable_gains
+from robsyn.analysis.gain_regions.locus import Locus
+from robsyn.analysis.gain_regions.units import Units
 from robsyn.design.half_rule import half_rule
 from robsyn.design.modes import Modes, damping
 from robsyn.design.result import Design

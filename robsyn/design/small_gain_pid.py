@@ -16,8 +16,8 @@ from robsyn.design.result import Design
 from robsyn.errors import DesignError
 from robsyn.models.coerce import as_single_loop
 from robsyn.models.controller import PID
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, whole_number
-from robsyn.models.plant import LinearPlant
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 LEAST_DAMPING = 0.3
@@ -103,7 +103,7 @@ def _cancelled_factor(modes: Modes) -> tuple[float, float]:
 
 
 def _smallest_r(
-    plant: LinearPlant, modes: Modes, controller: Callable[[float], PID], deadline: Deadline, seed: int
+    plant: Family, modes: Modes, controller: Callable[[float], PID], deadline: Deadline, seed: int
 ) -> float:
     """Comes down from a slow controller until the condition first fails."""
 

@@ -13,10 +13,10 @@ from robsyn.design.optimal.result import NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import search
 from robsyn.errors import InputError
 from robsyn.lmi.regions import as_region
+from robsyn.models.families.family import Family
+from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import real_matrix, whole_number
-from robsyn.models.plant import Plant
-from robsyn.models.polytope import PolytopicPlant
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_system, state_space
 from robsyn.support.arrays import Array
@@ -130,7 +130,7 @@ def _is_pair(value: object) -> bool:
 def _vertices(value: Any) -> tuple[tuple[control.StateSpace, ...], tuple[str, ...]]:
     if isinstance(value, PolytopicPlant):
         given, notes = value.systems, tuple[str, ...]()
-    elif isinstance(value, Plant):
+    elif isinstance(value, Family):
         given, notes = (value.linear().nominal,), read_system(value)[1]
     elif _is_pair(value):
         order = len(real_matrix(value[0], "P.A"))

@@ -9,12 +9,12 @@ from robsyn.design.tuning.merit import Goal
 from robsyn.design.tuning.session import Session
 from robsyn.design.tuning.space import STRUCTURES
 from robsyn.errors import DesignError, lower_case_choice
+from robsyn.loops.scores import read_requirements, score_name
 from robsyn.models.coerce import as_plant, as_single_loop
 from robsyn.models.controller import PID
 from robsyn.models.numbers import whole_number
 from robsyn.models.scenario import Scenario, as_scenario
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
-from robsyn.verification.scoring import read_requirements, score_name
 
 
 @time_limited(DesignError)

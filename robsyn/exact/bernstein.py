@@ -1,8 +1,8 @@
 """Bernstein coefficients, whose convex hull contains every value of a polynomial on a box (Garloff, 1986)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from math import comb, lcm, prod
 from operator import add
 from typing import Any, Protocol, Self, TypeVar
@@ -136,6 +136,26 @@ def leaves(whole: Piece, steps: Any, budget: Budget) -> Iterator[tuple[Piece, An
         pending += [(half, depth + 1) for half in reversed(halved(piece, step, depth, budget))]
     if pending:
         raise Unsuitable("a subdivision does not cover the box")
+
+
+def subdivide(
+    whole: Piece, ranges: Ranges, choose: Callable[[Piece, Ranges, int], Any], budget: Budget, first: Any = None
+) -> list[Any]:
+    """The steps for `leaves`, where `choose` gives the step for a piece, its box and its depth, or raises.
+
+    Of two halves, the one with the lower key `first` is taken first, which finds a failure sooner.
+    """
+    steps, pending = {}, [("", whole, list(ranges))]
+    while pending:
+        budget.check()
+        path, piece, box = pending.pop()
+        axis = steps[path] = choose(piece, box, len(path))
+        if type(axis) is int:
+            low, high = box[axis]
+            boxes = ([*box[:axis], span, *box[axis + 1 :]] for span in pairwise([low, (low + high) / 2, high]))
+            halves = zip((path + "0", path + "1"), halved(piece, axis, len(path), budget), boxes, strict=True)
+            pending += sorted(halves, key=lambda half: -first(half[1])) if first else halves
+    return [steps[path] for path in sorted(steps)]
 
 
 def term_bounds(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> tuple[fmpq, fmpq]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly
 
-from robsyn.exact.bernstein import DEPTH, Patch, expand, halved, term_bounds
+from robsyn.exact.bernstein import DEPTH, Patch, expand, subdivide, term_bounds
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import Ranges
 
@@ -28,32 +28,31 @@ def search_positive(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> Search:
     """Halve the box until all Bernstein coefficients are positive, always following the lowest first."""
     if term_bounds(poly, ranges, budget)[0] > 0:
         return Search([])
-    steps: dict[str, int | str] = {}
-    pending = [("", expand([poly], ranges, budget), list(ranges))]
-    while pending:
-        budget.check()
-        path, patch, box = pending.pop()
+    stopped_at: list[fmpq] = []
+
+    def choose(patch: Patch, box: Ranges, depth: int) -> int | str:
         if (least := min(patch.values)) > 0:
-            steps[path] = "+"
-            continue
+            return "+"
         at = patch.values.index(least)
         index = [at // prod(patch.shape[axis + 1 :]) % count for axis, count in enumerate(patch.shape)]
-        point = [
+        stopped_at[:] = [
             low + (high - low) * i / max(n - 1, 1) for (low, high), i, n in zip(box, index, patch.shape, strict=False)
         ]
-        if poly(*point) <= 0:
-            return Search(point=point)
-        axis = steps[path] = _most_curved_axis(patch, at, index)
-        low, high = box[axis]
-        if (high - low) * 2**_HALVINGS < ranges[axis][1] - ranges[axis][0] or len(path) >= DEPTH:
-            return Search(point=point)
-        spans = (low, (low + high) / 2), ((low + high) / 2, high)
-        halves = [
-            (path + side, half, [*box[:axis], span, *box[axis + 1 :]])
-            for side, half, span in zip("01", halved(patch, axis, len(path), budget), spans, strict=True)
-        ]
-        pending += sorted(halves, key=lambda half: -min(half[1].values))
-    return Search([steps[path] for path in sorted(steps)])
+        if poly(*stopped_at) <= 0 or depth >= DEPTH:
+            raise _NotPositive
+        axis = _most_curved_axis(patch, at, index)
+        if (box[axis][1] - box[axis][0]) * 2**_HALVINGS < ranges[axis][1] - ranges[axis][0]:
+            raise _NotPositive
+        return axis
+
+    try:
+        return Search(subdivide(expand([poly], ranges, budget), ranges, choose, budget, lambda half: min(half.values)))
+    except _NotPositive:
+        return Search(point=stopped_at)
+
+
+class _NotPositive(Exception):
+    """The polynomial is not positive at a point, or is too close to zero there to tell."""
 
 
 def _most_curved_axis(patch: Patch, at: int, index: list[int]) -> int:

@@ -61,19 +61,16 @@ def holds(family: Family, feedback: Feedback, verdict: Any, theorem: Any, eviden
         point, reason = fields(evidence, "member", "reason")
         return _is_unstable(family.member(numbers(point, budget)), feedback, reason, budget)
     require(verdict == "proved", "its verdict does not fit its theorem")
-    if isinstance(family, IntervalFamily):
-        controller = feedback.ratio(budget)
-        loop = IntervalLoop(family.num, family.den, controller.num, controller.den)
-        return (
-            theorem == (SIXTEEN_PLANTS if loop.sixteen_suffice() else SEGMENTS)
-            and evidence == {}
-            and loop.is_stable(budget)
-        )
-    if isinstance(family, ParametricFamily):
-        return _box_is_stable(family, feedback.ratio(budget), theorem, evidence, budget)
-    if isinstance(family, Polytope):
-        return _hull_is_stable(family, feedback, theorem, evidence, budget)
-    return _set_is_stable(family, feedback, theorem, evidence, budget)
+    return bool(STABILITY[type(family)](family, feedback, theorem, evidence, budget))
+
+
+def _interval_is_stable(
+    family: IntervalFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget
+) -> bool:
+    controller = feedback.ratio(budget)
+    loop = IntervalLoop(family.num, family.den, controller.num, controller.den)
+    fits = theorem == (SIXTEEN_PLANTS if loop.sixteen_suffice() else SEGMENTS) and evidence == {}
+    return fits and loop.is_stable(budget)
 
 
 def _set_is_stable(family: FiniteFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
@@ -96,10 +93,11 @@ def member_is_stable(plant: System, feedback: Feedback, theorem: Any, evidence: 
         a = feedback.state_matrix(plant, budget)
         return lyapunov.proves_stable([a], matrix(fields(evidence, "P")[0], a.nrows(), a.nrows(), budget), budget)
     alone = ParametricFamily.of_one(as_ratio(plant, budget))
-    return theorem == EXCLUSION and _box_is_stable(alone, feedback.ratio(budget), theorem, evidence, budget)
+    return theorem == EXCLUSION and _box_is_stable(alone, feedback, theorem, evidence, budget)
 
 
-def _box_is_stable(family: ParametricFamily, controller: Ratio, theorem: Any, evidence: Any, budget: Budget) -> bool:
+def _box_is_stable(family: ParametricFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
+    controller = feedback.ratio(budget)
     if theorem == EXCLUSION:
         scale, steps = fields(evidence, "frequency scale", "subdivision")
         return excludes_zero(Cell.whole(family, controller, number(scale), budget), steps, budget)
@@ -122,6 +120,15 @@ def _hull_is_stable(polytope: Polytope, feedback: Feedback, theorem: Any, eviden
     ps, slack = fields(evidence, "P", "slack")
     ps = [matrix(p, states, states, budget) for p in items(ps, len(polytope.vertices))]
     return lyapunov.proves_hull_stable(equations, ps, matrix(slack, columns, rows, budget), budget)
+
+
+# For each kind of family, whether a theorem's evidence shows that all its members are stable.
+STABILITY: dict[type, Any] = {
+    FiniteFamily: _set_is_stable,
+    IntervalFamily: _interval_is_stable,
+    ParametricFamily: _box_is_stable,
+    Polytope: _hull_is_stable,
+}
 
 
 def _is_unstable(plant: System, feedback: Feedback, reason: Any, budget: Budget) -> bool:

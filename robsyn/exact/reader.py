@@ -150,24 +150,33 @@ def _parametric(value: Any, budget: Budget) -> ParametricFamily:
     return family
 
 
-def read_family(value: Any, budget: Budget) -> Family:
-    kind = value.get("kind") if isinstance(value, dict) else None
-    if kind == "parametric":
-        return _parametric(value, budget)
-    if kind == "interval":
-        num, den = (_ranges(_coefficients(poly), budget) for poly in fields(value, "kind", "num", "den")[1:])
-        require(len(num) <= len(den) and den[0][0] * den[0][1] > 0, "the plant is improper or can lose degree")
-        require(len(num) == 1 or any(num[0]), "the numerator starts with a zero")
-        return IntervalFamily(num, den)
-    if kind == "polytope":
-        vertices = [_model(vertex, budget) for vertex in items(fields(value, "kind", "vertices")[1])]
-        require(len({(vertex.shape, vertex.a.nrows()) for vertex in vertices}) == 1, "the vertices differ in size")
-        return Polytope(vertices)
-    require(kind == "set", "the kind of plant is unknown")
+def _interval(value: Any, budget: Budget) -> IntervalFamily:
+    num, den = (_ranges(_coefficients(poly), budget) for poly in fields(value, "kind", "num", "den")[1:])
+    require(len(num) <= len(den) and den[0][0] * den[0][1] > 0, "the plant is improper or can lose degree")
+    require(len(num) == 1 or any(num[0]), "the numerator starts with a zero")
+    return IntervalFamily(num, den)
+
+
+def _polytope(value: Any, budget: Budget) -> Polytope:
+    vertices = [_model(vertex, budget) for vertex in items(fields(value, "kind", "vertices")[1])]
+    require(len({(vertex.shape, vertex.a.nrows()) for vertex in vertices}) == 1, "the vertices differ in size")
+    return Polytope(vertices)
+
+
+def _set(value: Any, budget: Budget) -> FiniteFamily:
     members = [_system(member, budget) for member in items(fields(value, "kind", "members")[1])]
     require(len({member.shape for member in members}) == 1, "the members differ in size")
     require(all(map(_is_proper, members)), "a plant is improper")
     return FiniteFamily(members)
+
+
+KINDS: dict[str, Any] = {"parametric": _parametric, "interval": _interval, "polytope": _polytope, "set": _set}
+
+
+def read_family(value: Any, budget: Budget) -> Family:
+    kind = value.get("kind") if isinstance(value, dict) else None
+    require(isinstance(kind, str) and kind in KINDS, "the kind of plant is unknown")
+    return KINDS[value["kind"]](value, budget)
 
 
 def read_feedback(controller: Any, loop: Any, budget: Budget) -> Feedback:

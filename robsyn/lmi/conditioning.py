@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsyn.models.realisation import Realisation, balanced_matrix
+from robsyn.models.realisation import Realisation
+from robsyn.numerics.stability import balanced_matrix
 from robsyn.support.arrays import Array, ComplexArray
 
 _SAMPLES = 7

@@ -3,14 +3,16 @@
 from typing import Any
 
 from robsyn.errors import InputError
+from robsyn.models.families.family import Family
+from robsyn.models.families.plant_set import PlantSet, as_member
 from robsyn.models.numbers import is_list
-from robsyn.models.plant import LinearPlant, Plant
-from robsyn.models.plant_set import PlantSet, as_member
 
 
-def as_plant(value: Any) -> Plant:
+def as_plant(value: Any) -> Family:
     """A family as it is, a list of systems as a set, and a plain system as a set of one."""
-    if isinstance(value, Plant):
+    if isinstance(value, Family):
+        if value.timebase.is_discrete:
+            raise InputError("plant is a discrete-time family; robsyn works in continuous time only.")
         return value
     if isinstance(value, list | tuple):
         if any(is_list(entry) or isinstance(entry, int | float) for entry in value):
@@ -19,15 +21,20 @@ def as_plant(value: Any) -> Plant:
     return PlantSet([as_member(value, "plant")])
 
 
-def as_linear_plant(value: Any) -> LinearPlant:
+def as_linear_plant(value: Any) -> Family:
     """The same, with a nonlinear plant linearised at its centre and vertices."""
     return as_plant(value).linear()
 
 
-def as_single_loop(value: Any, what: str) -> LinearPlant:
+def as_single_loop(value: Any, what: str) -> Family:
     """A linear family with one input and one output, for the method named `what`."""
     plant = as_linear_plant(value)
     if plant.shape != (1, 1):
         outputs, inputs = plant.shape
         raise InputError(f"{what} needs one input and one output, but the plant has {inputs} and {outputs}.")
     return plant
+
+
+def stands_for_more(value: Any) -> bool:
+    """Whether its linear form is only a sample of it, as an uncertain nonlinear plant's vertices are."""
+    return not (family := as_plant(value)).is_linear and family.size > 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from robsyn.support.arrays import Array
 
+Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
@@ -17,7 +18,7 @@ def read_only(array: Array) -> Array:
     return view
 
 
-class FrozenDict(dict[str, Value]):
+class FrozenDict(dict[Key, Value]):
     """A dict that refuses changes. A copy of it, or its union with another, is an ordinary dict."""
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:

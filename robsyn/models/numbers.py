@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Integral, Rational
 from typing import Any, NamedTuple
@@ -190,3 +190,7 @@ def truth_value(value: object, field: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{field} must be true or false, not {value!r:.80}.")
     return bool(value)
+
+
+def significant(value: Fraction, digits: int) -> Fraction:
+    return Fraction(Context(prec=digits).divide(value.numerator, value.denominator))

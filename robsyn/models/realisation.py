@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from robsyn.numerics.stability import balanced_matrix
 from robsyn.support.arrays import Array
 
 
@@ -82,8 +83,3 @@ class Realisation(NamedTuple):
                 break
             couplings[-1] *= rate / gain * rate
         return np.asarray(scales[:-1] / scales[-1], dtype=float)
-
-
-def balanced_matrix(matrix: Array) -> Array:
-    """A similar matrix whose rows and columns have like sizes."""
-    return lapack.dgebal(matrix, scale=1, permute=0)[0] if matrix.size else matrix

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from robsyn import limits as stated
-from robsyn.errors import InputError
+from robsyn.errors import InputError, unknown_name
 from robsyn.models.frozen import Frozen
 from robsyn.models.numbers import as_list, is_list, positive_number, real_matrix, real_number, truth_value, whole_number
+from robsyn.support.arrays import Array
+
+DISTURBANCES = ("input_disturbance", "output_disturbance")
 
 
 @dataclass(frozen=True)
@@ -136,6 +139,22 @@ def as_scenario(value: Any) -> Scenario | None:
     if value is not None and not isinstance(value, Scenario):
         raise InputError(f"scenario must be a Scenario, not {type(value).__name__}.")
     return value
+
+
+def check_linear_scenario(scenario: Scenario) -> None:
+    for name in scenario.changes:
+        if name not in DISTURBANCES:
+            raise unknown_name("change for a linear plant", name, DISTURBANCES)
+    if scenario.start:
+        raise InputError("start is for nonlinear plants: a linear plant starts at rest, with all signals zero.")
+    if scenario.limits and not scenario.limits[0] <= 0 <= scenario.limits[1]:
+        raise InputError(f"limits {scenario.limits} must include 0, the input of a linear plant at rest.")
+
+
+def scenario_inputs(scenario: Scenario, time: Array) -> tuple[Array, Array]:
+    """What drives a linear loop: the set-point less the output disturbance, and the load at the plant's input."""
+    load, shift = (scenario.changes[name].at(time) if name in scenario.changes else 0 * time for name in DISTURBANCES)
+    return scenario.setpoint.at(time) - shift, load
 
 
 def _items(table: Any, field: str) -> list[tuple[str, Any]]:

@@ -15,7 +15,9 @@ from robsyn.errors import InputError
 from robsyn.models import scipy_systems
 from robsyn.models.exact_system import ExactTransferFunction, exact_entries
 from robsyn.models.numbers import exact_number, is_list, real_matrix
+from robsyn.models.text.transfer import read_transfer
 from robsyn.models.transfer_matrix import realised
+from robsyn.numerics.timebase import TimeBase
 from robsyn.support.arrays import Array
 
 
@@ -53,9 +55,10 @@ def _converted(value: Any, field: str) -> control.TransferFunction | control.Sta
     if isinstance(value, signal.TransferFunction):
         return scipy_systems.from_coefficients(value, field)
     if isinstance(value, str):
-        from robsyn.models.transfer_text import rational_system
-
-        return rational_system(value, field)
+        num, den, delay = read_transfer(value, field)
+        if delay:
+            raise InputError(f"{field} must be a rational function of s: it cannot have a dead time here.")
+        return ExactTransferFunction([[(num, den)]])
     if isinstance(value, Number):
         return ExactTransferFunction([[((exact_number(value, field),), (Fraction(1),))]])
     if isinstance(value, np.ndarray) or (isinstance(value, list) and value and all(map(is_list, value))):
@@ -67,7 +70,7 @@ def _converted(value: Any, field: str) -> control.TransferFunction | control.Sta
 
 def require_continuous(system: object, field: str) -> None:
     """Refuse a sampling time, and a dead time set as in MATLAB, which python-control and scipy accept and ignore."""
-    if getattr(system, "dt", None):
+    if TimeBase.of(system).is_discrete:
         raise InputError(f"{field} is a discrete-time system; robsyn works in continuous time only.")
     for name, value in getattr(system, "__dict__", {}).items():
         if "delay" in name.lower() and np.any(value):

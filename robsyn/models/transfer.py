@@ -15,6 +15,8 @@ from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.exact_system import ExactTransferFunction, exact_entries, without_leading_zeros
 from robsyn.models.numbers import shortest_decimal
 from robsyn.models.systems import require_siso
+from robsyn.models.text.transfer import read_transfer
+from robsyn.numerics.polynomials import evaluate
 from robsyn.support.arrays import Array, ComplexArray
 
 
@@ -98,13 +100,5 @@ def _padded(polynomials: Sequence[Sequence[Fraction]]) -> Array:
     return np.array([[0.0] * (width - len(row)) + [float(value) for value in row] for row in polynomials])
 
 
-def evaluate(polynomials: Array, s: Any) -> Any:
-    """Each row's polynomial at the points s, by Horner's rule."""
-    if polynomials.shape[1] == 1:
-        return polynomials + np.zeros_like(s)
-    values = polynomials[:, :1] * s
-    for column in polynomials.T[1:-1]:
-        values += column[:, None]
-        values *= s
-    values += polynomials[:, -1:]
-    return values
+def fixed_system(text: str, field: str) -> control.TransferFunction | DelayedSystem:
+    return Transfer(*read_transfer(text, field)).system()

@@ -6,19 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.stability.roots import distinct, roots_of_one
-from robsyn.exact.polynomials import polynomial, rational
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.members import IntervalMembers
-from robsyn.models.transfer import Transfer
 from robsyn.numerics.peaks import pole_grid
 from robsyn.report.figure import Figure, draw
 from robsyn.report.subject import Subject
 from robsyn.report.wording import SCORE_TITLES
-from robsyn.simulation.linear_runs import closed_loop_poles
-from robsyn.support.arrays import Array, ComplexArray
+from robsyn.support.arrays import ComplexArray
 from robsyn.support.plotting import BLUE, GREY, SKY, VERMILION
-from robsyn.verification.scorers import close_lft
 
 _MOST_DOTS = 700
 
@@ -27,7 +21,7 @@ def loop_figures(subject: Subject) -> Iterator[Figure]:
     where = " where the scenario makes its Ms highest" if subject.trial.entry.scenario else ""
     linearised = "" if subject.linear else f", each linearised{where}"
     if not subject.sampled_controller:
-        delayed = subject.linear and subject.verification.tried.members.plant.has_delay
+        delayed = subject.linear and subject.verification.tried.family.has_delay
         which = "The dominant poles, of infinitely many," if delayed else "The poles"
         yield draw("Closed-loop poles", f"{which} for {subject.scope}{linearised}.", partial(_poles, subject=subject))
     if "ms" in subject.verification.scores and subject.verification.status != "refuted":
@@ -46,19 +40,9 @@ def loop_figures(subject: Subject) -> Iterator[Figure]:
 
 
 def _pole_sets(subject: Subject) -> list[ComplexArray]:
-    if subject.trial.nz2 is not None:
-        return [np.linalg.eigvals(close_lft(system, subject.controller).A) for system in subject.systems]
-    return [_loop_poles(system, subject.controller) for system in subject.systems]
-
-
-def _loop_poles(plant: Any, controller: Any) -> ComplexArray:
-    """With dead time, the dominant roots of the true characteristic function."""
-    if not isinstance(plant, DelayedSystem):
-        return closed_loop_poles([plant], controller)[0]
-    g, c = Transfer.of(plant), Transfer.of(controller)
-    den, num = polynomial(g.den) * polynomial(c.den), polynomial(g.num) * polynomial(c.num)
-    poles = distinct(roots_of_one(den, num, rational(g.delay)))
-    return poles[np.abs(poles) * plant.delay < 10]
+    """With dead time, those within a turn or two of it."""
+    pairs = zip(subject.loops.poles(), subject.systems, strict=True)
+    return [poles[np.abs(poles) * getattr(system, "delay", 0) < 10] for poles, system in pairs]
 
 
 def _poles(ax: Any, subject: Subject) -> None:
@@ -82,14 +66,14 @@ def _poles(ax: Any, subject: Subject) -> None:
 
 def _sensitivity(ax: Any, subject: Subject) -> None:
     worst = subject.numbers.index(subject.verification.tried.worst("ms"))
-    poles = np.concatenate(closed_loop_poles([subject.systems[worst]], subject.controller))
+    poles = subject.loops.poles()[worst]
     sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
     low, high = sizes.min() / 20, min(sizes.max() * 20, sizes.min() * 1e6)
     if isinstance(subject.systems[worst], DelayedSystem):
-        high = 40 / subject.systems[worst].delay
+        high = max(40 / subject.systems[worst].delay, 2 * abs(poles[0]))
     near = pole_grid(poles[None, :20])[0] if poles.size else np.empty(0)
     omega = np.unique(np.concatenate([np.geomspace(low, high, 300), near[(near > low) & (near < high)]]))
-    gains = np.array([_sensitivity_gain(system, subject.controller, omega) for system in subject.systems])
+    gains = np.linalg.svd(np.nan_to_num(subject.loops.response(omega)), compute_uv=False)[..., 0]
     if len(gains) > 1:
         ax.fill_between(
             omega, gains.min(axis=0), gains.max(axis=0), color=SKY, alpha=0.3, linewidth=0, label="envelope"
@@ -101,15 +85,6 @@ def _sensitivity(ax: Any, subject: Subject) -> None:
         ax.axhline(subject.verification.limits["ms"], color=GREY, linestyle="--", linewidth=1, label="required")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-3))
     ax.set(xlabel="frequency (rad per time unit)", ylabel="|S|")
-
-
-def _sensitivity_gain(plant: Any, controller: Any, omega: Array) -> Array:
-    outputs = controller.ninputs
-    g, c = (
-        np.moveaxis(np.reshape(system(1j * omega), (rows, -1, len(omega))), 2, 0)
-        for system, rows in ((plant, outputs), (controller, controller.noutputs))
-    )
-    return 1 / np.linalg.svd(np.nan_to_num(np.eye(outputs) + g @ c), compute_uv=False)[:, -1]
 
 
 def _scatter(ax: Any, subject: Subject, pair: tuple[str, str]) -> None:
@@ -124,10 +99,9 @@ def _scatter(ax: Any, subject: Subject, pair: tuple[str, str]) -> None:
         "o",
         color=SKY,
         markersize=3.5,
-        label="vertices" if tried.members.has_interior else "plants",
+        label="vertices" if tried.family.has_interior else "plants",
     )
-    if isinstance(tried.members, IntervalMembers):
-        sixteen = [number for number in tried.members.kharitonov if number < tried.numbered]
+    if sixteen := [number for number in tried.family.landmarks if number < tried.numbered]:
         ax.plot(x[sixteen], y[sixteen], "s", color=VERMILION, markerfacecolor="none", label="Kharitonov")
     if inside.size:
         ax.plot(x[inside], y[inside], "^", color=GREY, markersize=4, label="interior")

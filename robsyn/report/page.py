@@ -96,7 +96,7 @@ def _fill(section: Section, subject: Subject, detailed: bool) -> None:
             section.notes += [f"In the nominal run: {note}" for note in subject.runs[0].notes]
     section.figures += [*loop_figures(subject), *design_figures(outcome.design, subject)]
     plant = subject.trial.plant
-    if subject.trial.nz2 is None and subject.linear and verification.tried.members.has_interior:
+    if subject.trial.nz2 is None and subject.linear and verification.tried.family.has_interior:
         try:
             section.margin = robustness_margin(plant, outcome.controller, time_limit=_MARGIN_SECONDS)
         except RobsynError as error:

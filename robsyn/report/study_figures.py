@@ -8,7 +8,6 @@ from typing import Any
 from robsyn.analysis.regions import pi_region, pid_region
 from robsyn.analysis.small_gain import small_gain
 from robsyn.models.controller import PID
-from robsyn.models.plant import LinearPlant
 from robsyn.models.transfer import Transfer
 from robsyn.report.figure import Figure, draw
 from robsyn.report.responses import comparison_figure, disturbance_figures
@@ -25,10 +24,10 @@ _MOST_LINES = 12
 def study_figures(results: Results, subjects: Mapping[str, Subject]) -> Iterator[Figure]:
     study = results.study
     feedback = all(trial.nz2 is None for trial in study.trials)
-    linear = isinstance(study.plant, LinearPlant)
+    linear = study.plant.is_linear
     gains = {name: pair for name, subject in subjects.items() if (pair := _pi_gains(subject))}
     rules_for_pi = any(trial.entry.method.name in ("algebraic_pi", "tune") for trial in study.trials)
-    if feedback and (gains or rules_for_pi) and (not linear or study.plant.linear().shape == (1, 1)):
+    if feedback and (gains or rules_for_pi) and study.plant.shape == (1, 1):
         yield _region_figure("Every stabilising PI controller", partial(pi_region, study.plant), gains, linear)
     for ranking in results.rankings if feedback else ():
         rivals = {name: subjects[name] for name in ranking if name in subjects}

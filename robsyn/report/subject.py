@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.models.members import IntervalMembers
-from robsyn.models.plant import LinearPlant
+from robsyn.loops.base import Loops
+from robsyn.loops.close import ClosedFamily, Wiring
+from robsyn.models.families.plant_set import PlantSet
+from robsyn.models.laws import SampledController
 from robsyn.models.scenario import Scenario
 from robsyn.report.wording import in_a_sentence
-from robsyn.simulation.linear_runs import run_linear
+from robsyn.simulation.linear_runs import response_time
 from robsyn.simulation.result import Simulation
-from robsyn.simulation.sampled import SampledController
-from robsyn.simulation.simulate import response_time, run_members
+from robsyn.simulation.simulate import run_members
 from robsyn.study.run import Trial
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT
@@ -30,7 +31,7 @@ class Subject:
 
     @property
     def linear(self) -> bool:
-        return isinstance(self.trial.plant, LinearPlant)
+        return self.trial.plant.is_linear
 
     @property
     def sampled_controller(self) -> bool:
@@ -51,10 +52,10 @@ class Subject:
     def numbers(self) -> list[int]:
         """Which of the plants tried are drawn: the nominal one, each score's worst, and a seeded choice of the rest."""
         tried = self.verification.tried
-        slow = not self.linear or tried.members.plant.has_delay or self.trial.entry.scenario is not None
+        slow = not self.linear or tried.family.has_delay or self.trial.entry.scenario is not None
         most = 9 if self.sampled_controller else 40 if slow else 140
         chosen = [0, tried.worst(self.telling_score), *(tried.worst(name) for name in tried.scores)]
-        chosen += list(tried.members.kharitonov) if isinstance(tried.members, IntervalMembers) else []
+        chosen += tried.family.landmarks
         chosen += np.random.default_rng(0).choice(len(tried), min(most, len(tried)), replace=False).tolist()
         return [number for number in dict.fromkeys(chosen) if number < len(tried)][:most]
 
@@ -80,14 +81,19 @@ class Subject:
         return np.array([self.verification.tried.point(number) for number in self.numbers])
 
     @cached_property
-    def systems(self) -> list[Any]:
+    def systems(self) -> PlantSet:
         """The plants drawn, linearised if need be, at the level of the scenario where Ms is highest."""
-        members, scenario = self.verification.tried.members, self.trial.entry.scenario
+        family, scenario = self.verification.tried.family, self.trial.entry.scenario
         if self.linear:
-            return [members.member(point) for point in self.points]
-        return list(
-            map(NonlinearScorer(members, self.controller, scenario, DEFAULT_TIME_LIMIT).least_robust, self.points)
+            return PlantSet(map(family.member, self.points))
+        return PlantSet(
+            map(NonlinearScorer(family, self.controller, scenario, DEFAULT_TIME_LIMIT).least_robust, self.points)
         )
+
+    @cached_property
+    def loops(self) -> Loops:
+        wiring = Wiring(self.trial.nz2 is not None)
+        return ClosedFamily(self.systems, self.controller, wiring)(self.systems.points(0, len(self.systems)))
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -96,14 +102,18 @@ class Subject:
             return self.trial.entry.scenario
         settling = self.verification.scores["settling_time"]
         slowest = settling[np.isfinite(settling)].max(initial=0)
-        return Scenario(float(f"{1.3 * slowest:.2g}") or response_time(self.systems[0], self.controller), setpoint=1)
+        return Scenario(float(f"{1.3 * slowest:.2g}") or response_time(self.systems, self.controller), setpoint=1)
 
     def nominal_run(self, scenario: Scenario) -> Simulation:
         """In the study's scenario, or in a unit step of another length."""
-        return self.runs[0] if scenario == self.scenario else run_linear(self.systems[:1], self.controller, scenario)[0]
+        return (
+            self.runs[0]
+            if scenario == self.scenario
+            else run_members(self.systems, self.controller, scenario, self.systems.points(0, 1))[0]
+        )
 
     @cached_property
     def runs(self) -> list[Simulation]:
         if self.linear or self.trial.entry.scenario is None:
-            return run_linear(self.systems, self.controller, self.scenario)
-        return run_members(self.verification.tried.members, self.controller, self.scenario, self.points)
+            return run_members(self.systems, self.controller, self.scenario, self.systems.points(0, len(self.systems)))
+        return run_members(self.verification.tried.family, self.controller, self.scenario, self.points)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.models.members import BoxMembers
+from robsyn.loops.scores import badness
 from robsyn.report.subject import Subject
 from robsyn.report.wording import SCORE_TITLES, in_a_sentence
 from robsyn.support.display import shown
 from robsyn.verification.result import Verification
-from robsyn.verification.scoring import badness
 
 LISTED_PLANTS = 300
 
@@ -47,17 +46,16 @@ def score_table(verification: Verification) -> Table:
 
 def worst_plant_table(subject: Subject) -> Table | None:
     """The witness if there is one, and else the plant with the worst ranking score."""
-    verification, members = subject.verification, subject.verification.tried.members
-    if members.count == 1:
+    verification, family = subject.verification, subject.verification.tried.family
+    if family.size == 1:
         return None
     worst = verification.worst(subject.telling_score)
     title = f"The plant with the worst {in_a_sentence(worst.name)}: {worst.label}"
     values, system = worst.parameters, worst.plant
     if verification.witness is not None:
         title, values, system = "The unstable plant", verification.witness.parameters, verification.witness.plant
-    if isinstance(members, BoxMembers):
-        bounds = zip(members.names, members.box.low, members.box.high, strict=True)
-        rows = [[name, shown(values[name], 8), low, high] for name, low, high in bounds]
+    if family.ranges:
+        rows = [[name, shown(values[name], 8), *bounds] for name, bounds in family.ranges.items()]
         return _table(title, ["Parameter", "Value", "Low", "High"], rows)
     rows = [[name, value] for name, value in values.items()] + [list(pair) for pair in coefficients(system)]
     return _table(title, ["Parameter", "Value"], rows)

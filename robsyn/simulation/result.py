@@ -9,8 +9,6 @@ from robsyn.errors import InputError, unknown_name
 from robsyn.support import plotting
 from robsyn.support.arrays import Array
 
-TIME_SCORES = ("iae", "ise", "itae", "overshoot", "settling_time", "peak_control", "steady_error")
-
 
 class RunTooLong(InputError):
     """Not even one run ended in time."""

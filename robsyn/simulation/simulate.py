@@ -9,18 +9,15 @@ import numpy as np
 
 from robsyn import limits
 from robsyn.errors import InputError
+from robsyn.loops.close import require_time_for_polynomials
 from robsyn.models.coerce import as_plant
 from robsyn.models.controller import as_controller, unwrap_design
-from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.members import Members, SetMembers, members_of
-from robsyn.models.plant import LinearPlant, Plant
-from robsyn.models.scenario import Scenario, as_scenario
+from robsyn.models.families.family import Family
+from robsyn.models.laws import SampledController
+from robsyn.models.scenario import Scenario, as_scenario, check_linear_scenario, scenario_inputs
 from robsyn.models.transfer import Transfer
-from robsyn.simulation.linear import check_linear_scenario, scenario_inputs
-from robsyn.simulation.linear_runs import closed_loop_poles, require_time_for_polynomials, run_linear
-from robsyn.simulation.loops import is_stable
+from robsyn.simulation.linear_runs import response_time, run_linear
 from robsyn.simulation.result import Simulation
-from robsyn.simulation.sampled import SampledController
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
@@ -49,37 +46,36 @@ def simulate(
     family, scenario = as_plant(plant), as_scenario(scenario)
     controller = checked_loop(family, controller, scenario, Deadline(time_limit))
     if scenario is None:
-        if not isinstance(family, LinearPlant):
+        if not family.is_linear:
             raise InputError("A nonlinear plant needs a scenario, as in Scenario(duration=100, setpoint=350).")
-        scenario = Scenario(response_time(family.nominal, controller), setpoint=1)
-    members = members_of(family)
-    nominal = run_members(members, controller, scenario, members.points(0, 1), time_limit)[0]
-    return replace(nominal, run_vertices=partial(_run_vertices, members, controller, scenario, time_limit))
+        scenario = Scenario(response_time(family, controller), setpoint=1)
+    nominal = run_members(family, controller, scenario, family.points(0, 1), time_limit)[0]
+    return replace(nominal, run_vertices=partial(_run_vertices, family, controller, scenario, time_limit))
 
 
 def checked_loop(
-    plant: Plant, controller: Any, scenario: Scenario | None, deadline: Deadline
+    plant: Family, controller: Any, scenario: Scenario | None, deadline: Deadline
 ) -> control.LTI | SampledController:
     """The controller, once it is known to fit the plant, and the scenario to suit both."""
     controller = unwrap_design(controller)
     if isinstance(controller, SampledController):
-        if isinstance(plant, LinearPlant) or scenario is None:
+        if plant.is_linear or scenario is None:
             raise InputError("A sampled controller such as the adaptive cascade needs a NonlinearPlant and a scenario.")
         return controller
     system = as_controller(controller)
-    outputs, inputs = plant.shape if isinstance(plant, LinearPlant) else (1, 1)
+    outputs, inputs = plant.shape
     if (system.ninputs, system.noutputs) != (outputs, inputs):
         raise InputError(
             f"The controller does not fit the plant: it needs {outputs} inputs and {inputs} outputs, "
             f"but has {system.ninputs} and {system.noutputs}."
         )
-    if scenario is not None and isinstance(plant, LinearPlant):
+    if scenario is not None and plant.is_linear:
         check_linear_scenario(scenario)
         _check_reach(plant, scenario, deadline)
     return system
 
 
-def _check_reach(plant: LinearPlant, scenario: Scenario, deadline: Deadline) -> None:
+def _check_reach(plant: Family, scenario: Scenario, deadline: Deadline) -> None:
     """Refuse a last set-point that the nominal plant cannot hold within the limits."""
     if scenario.limits is None or plant.shape != (1, 1):
         return
@@ -95,34 +91,22 @@ def _check_reach(plant: LinearPlant, scenario: Scenario, deadline: Deadline) -> 
 
 
 def run_members(
-    members: Members, controller: Any, scenario: Scenario, points: Array, time_limit: float = DEFAULT_TIME_LIMIT
+    family: Any, controller: Any, scenario: Scenario, points: Array, time_limit: float = DEFAULT_TIME_LIMIT
 ) -> list[Simulation]:
     """A run for the member at each point. Those of a nonlinear plant end early at the time limit."""
-    deadline = Deadline(time_limit)
-    if isinstance(members.plant, LinearPlant):
-        runs = run_linear([members.member(point) for point in points], controller, scenario, deadline)
-        return [replace(run, parameters=members.parameters(point)) for run, point in zip(runs, points, strict=True)]
+    if family.is_linear:
+        return run_linear(family, controller, scenario, points, Deadline(time_limit))
     from robsyn.simulation.nonlinear import run_nonlinear
 
-    return run_nonlinear(members.plant, controller, scenario, points, deadline)
+    return run_nonlinear(family, controller, scenario, points, Deadline(time_limit))
 
 
-def _run_vertices(members: Members, controller: Any, scenario: Scenario, time_limit: float) -> tuple[Simulation, ...]:
-    first = 0 if isinstance(members, SetMembers) and members.count > 1 else 1
-    limits.check_limit("The number of runs to keep", members.count - first, limits.KEPT_RUNS)
-    if first == members.count:
+def _run_vertices(family: Family, controller: Any, scenario: Scenario, time_limit: float) -> tuple[Simulation, ...]:
+    numbers = family.vertex_numbers
+    limits.check_limit("The number of runs to keep", len(numbers), limits.KEPT_RUNS)
+    if not numbers:
         return ()
-    runs = run_members(members, controller, scenario, members.points(first, members.count), time_limit)
-    if len(runs) < members.count - first:
+    runs = run_members(family, controller, scenario, family.points(numbers.start, numbers.stop), time_limit)
+    if len(runs) < len(numbers):
         raise InputError(f"Only {len(runs)} of the vertices' runs ended within time_limit = {time_limit:g} s.")
     return tuple(runs)
-
-
-def response_time(plant: Any, controller: control.LTI) -> float:
-    """A time in which the slowest mode dies out, or else shows that it does not."""
-    poles = closed_loop_poles([plant], controller)[0]
-    slowest = -poles.real.max(initial=-np.inf)
-    if not is_stable(poles):
-        slowest = max(-slowest, np.abs(poles[poles.real.argmax()]) / 10) or np.abs(poles).max() or 1.0
-    delay = plant.delay if isinstance(plant, DelayedSystem) else 0
-    return float(f"{12 / slowest + 2 * delay or 1:.2g}")

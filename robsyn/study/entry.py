@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from robsyn.design.result import Design
+from robsyn.loops.scores import TIME_SCORES
+from robsyn.models.families.family import Family
+from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.models.numbers import positive_number
-from robsyn.models.plant import LinearPlant, Plant
-from robsyn.models.polytope import PolytopicPlant
-from robsyn.models.scenario import Scenario
-from robsyn.simulation.linear import DISTURBANCES, check_linear_scenario
-from robsyn.simulation.result import TIME_SCORES
+from robsyn.models.scenario import DISTURBANCES, Scenario, check_linear_scenario
 from robsyn.study.methods import METHODS, Method
 from robsyn.study.plants import read_plant
 from robsyn.study.systems import SYSTEM_KEYS, one_system, system_at
@@ -24,7 +23,7 @@ class Entry:
 
     name: str
     method: Method
-    model: Plant
+    model: Family
     arguments: dict[str, Any]
     scenario: Scenario | None
     table: Table
@@ -37,15 +36,15 @@ class Entry:
             return self.method.function(model, **self.arguments)
 
 
-def read_scenario(table: Table, plant: Plant, base: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+def read_scenario(table: Table, plant: Family, base: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
     """The scenario whose arguments are `base` with the table's keys in place of its own, and those arguments."""
     known = inspect.signature(Scenario).parameters
     arguments = {**base, **table.values(known, [name for name in ("duration", "setpoint") if name not in base])}
     with table.located():
-        if isinstance(plant, LinearPlant) and isinstance(changes := arguments.get("changes"), Mapping):
+        if plant.is_linear and isinstance(changes := arguments.get("changes"), Mapping):
             arguments["changes"] = table.child(changes, "changes").values(DISTURBANCES)
         scenario = Scenario(**arguments)
-        if isinstance(plant, LinearPlant):
+        if plant.is_linear:
             check_linear_scenario(scenario)
         return scenario, arguments
 
@@ -56,7 +55,12 @@ def read_method(table: Table) -> Method:
 
 
 def read_entry(
-    name: str, table: Table, plant: Plant, scenario: Scenario | None, base: Mapping[str, Any], require: dict[str, float]
+    name: str,
+    table: Table,
+    plant: Family,
+    scenario: Scenario | None,
+    base: Mapping[str, Any],
+    require: dict[str, float],
 ) -> Entry:
     method = read_method(table)
     arguments = read_arguments(table, method, ("method", "model", "scenario"))
@@ -65,7 +69,7 @@ def read_entry(
         scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base)[0]
     # A method that designs for requirements or a scenario gets the study's, where they mean the same to it.
     takes = inspect.signature(method.function).parameters
-    same = isinstance(plant, LinearPlant) or scenario is None or model is plant
+    same = plant.is_linear or scenario is None or model is plant
     if "require" in takes:
         arguments.setdefault(
             "require", {key: limit for key, limit in require.items() if same or key not in TIME_SCORES}

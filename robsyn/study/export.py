@@ -88,7 +88,7 @@ def _write_scores(summary: Summary, file: TextIO) -> None:
     """One row for each controller and plant tried."""
     swept = {name: o.verification.tried for name, o in summary.controllers.items() if o.verification}
     scores = list(dict.fromkeys(name for tried in swept.values() for name in tried.scores))
-    parameters = next((tried.members.names for tried in swept.values()), ())
+    parameters = next((tried.family.names for tried in swept.values()), ())
     taken = {"controller", "plant", *scores}
     writer = csv.writer(file)
     writer.writerow(["controller", "plant", *scores, *(f"parameter_{p}" if p in taken else p for p in parameters)])

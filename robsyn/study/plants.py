@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.coerce import as_plant
-from robsyn.models.interval import IntervalPlant
-from robsyn.models.parametric import ParametricPlant
-from robsyn.models.plant import Plant
-from robsyn.models.plant_set import PlantSet
-from robsyn.models.polytope import PolytopicPlant
+from robsyn.models.families.family import Family
+from robsyn.models.families.interval import IntervalPlant
+from robsyn.models.families.parametric import ParametricPlant
+from robsyn.models.families.plant_set import PlantSet
+from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.study.arrays.file import holds_arrays
 from robsyn.study.arrays.models import ARRAY_KEYS, FILE_KEYS, read_models
 from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS
@@ -23,7 +23,7 @@ from robsyn.study.tables.models import read_model_table
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".mat", ".npz")
 
 
-def read_plant(parent: Table, value: Any, *path: str) -> Plant:
+def read_plant(parent: Table, value: Any, *path: str) -> Family:
     """From a table with a `kind`, or from one system."""
     if isinstance(value, str):
         with parent.located():
@@ -41,12 +41,12 @@ def _has_ranges(table: Table) -> bool:
     return table.get("num") is not None and table.get("delay") is None and table.get("file") is None
 
 
-def _of_class(table: Table, kind: Callable[..., Plant]) -> Plant:
+def _of_class(table: Table, kind: Callable[..., Family]) -> Family:
     arguments = table.arguments(kind, also=["kind"])
     return kind(**{name: value for name, value in arguments.items() if name != "kind"})
 
 
-def _interval(table: Table) -> Plant:
+def _interval(table: Table) -> Family:
     if table.get("file") is None:
         return _of_class(table, IntervalPlant)
     values = table.values(["kind", *FILE_KEYS, *POLYNOMIALS])
@@ -76,7 +76,7 @@ def _ranges(array: NDArray, side: str, notes: list[str]) -> NDArray:
     return array.ravel() if array.ndim < 2 or array.size in array.shape else array
 
 
-def _nonlinear(table: Table) -> Plant:
+def _nonlinear(table: Table) -> Family:
     from robsyn.models.nonlinear import NonlinearPlant
 
     return _of_class(table, NonlinearPlant)
@@ -109,7 +109,7 @@ def _listed(table: Table, key: str) -> list[Any]:
     return [file_system(model, "A polytope" if key == "vertices" else "") for model in models]
 
 
-_KINDS: dict[str, Callable[[Table], Plant]] = {
+_KINDS: dict[str, Callable[[Table], Family]] = {
     "interval": _interval,
     "set": lambda table: PlantSet(_listed(table, "plants")),
     "polytope": lambda table: PolytopicPlant(_listed(table, "vertices")),

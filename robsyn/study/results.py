@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robsyn import __version__
+from robsyn.loops.scores import badness
 from robsyn.study.export import save_all
 from robsyn.study.outcome import Outcome
 from robsyn.study.summary import Summary
 from robsyn.support.files import PathLike
-from robsyn.verification.scoring import badness
 
 if TYPE_CHECKING:
     from robsyn.study.study import Study

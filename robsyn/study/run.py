@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 
 from robsyn.design.result import Design
 from robsyn.errors import DesignError
-from robsyn.models.plant import Plant
+from robsyn.models.families.family import Family
 from robsyn.study.entry import Entry
 from robsyn.study.outcome import Outcome
 from robsyn.support.parallel import ordered_map
@@ -22,7 +22,7 @@ class Trial:
     """All that a worker needs to design and verify one controller. `nz2` is None unless the plant is generalised."""
 
     entry: Entry
-    plant: Plant
+    plant: Family
     require: dict[str, float]
     nz2: int | None
     time_limit: float | None

@@ -12,8 +12,8 @@ from pydantic import BaseModel, ValidationError
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.controller import PID
+from robsyn.models.laws import SampledController, controller_from_dict
 from robsyn.models.systems import as_system, state_space
-from robsyn.simulation.sampled import SampledController, controller_from_dict
 from robsyn.study.formats import FORMAT, check_format
 from robsyn.study.outcome import Outcome
 from robsyn.study.summary import Summary

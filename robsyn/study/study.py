@@ -7,9 +7,9 @@ from typing import Any
 
 from robsyn import limits
 from robsyn.errors import DesignError, InputError
-from robsyn.models.members import members_of
+from robsyn.loops.scores import LFT_SCORES, SCORES, read_requirements, score_name
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value, whole_number
-from robsyn.models.plant import Plant
 from robsyn.models.scenario import Scenario
 from robsyn.study.entry import Entry, read_arguments, read_entry, read_method, read_scenario
 from robsyn.study.formats import FORMAT, check_format
@@ -19,8 +19,6 @@ from robsyn.study.results import Results
 from robsyn.study.run import Trial, run_trials
 from robsyn.study.table import Source, Table, choice
 from robsyn.support.parallel import check_executor
-from robsyn.verification.scorers import LFT_SCORES
-from robsyn.verification.scoring import SCORES, read_requirements, score_name
 
 _KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict")
 _TABLES = ("plant", "controllers", "scenario", "require", "tradeoff")
@@ -34,7 +32,7 @@ class Study:
 
     title: str
     description: str = field(repr=False)
-    plant: Plant
+    plant: Family
     scenario: Scenario | None
     require: dict[str, float]
     rank_by: str
@@ -50,7 +48,7 @@ class Study:
         With `strict`, as with the study's key of that name, only a controller that is proved passes.
         """
         check_executor(executor)
-        spread_plants = members_of(self.plant).count > _FEW_PLANTS
+        spread_plants = self.plant.size > _FEW_PLANTS
         trials = (
             [replace(trial, strict=True) for trial in self.trials] if truth_value(strict, "strict") else self.trials
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsyn.models.members import Members
+from robsyn.models.families.family import Family
 from robsyn.support.arrays import Array
 from robsyn.support.display import shown
 from robsyn.verification.sweep import Tried
@@ -25,12 +25,12 @@ def without_incidents(tried: Tried) -> tuple[Tried, tuple[str, ...]]:
         if name in tried.scores and (count := np.isfinite(tried.scores[name]).sum()):
             first = int(tried.scores[name].argmin())
             what = sentence.format(
-                value=tried.scores[name][first], place=place(tried.members, first, tried.point(first))
+                value=tried.scores[name][first], place=place(tried.family, first, tried.point(first))
             )
             faults.append(f"{count} of {len(tried)} runs {what}")
     scores = {name: values for name, values in tried.scores.items() if name not in _SENTENCES}
     return replace(tried, scores=scores), tuple(faults)
 
 
-def place(members: Members, number: int, point: Array) -> str:
-    return f"{members.label(number)} ({shown(members.parameters(point), 6)})" if number else "the nominal plant"
+def place(family: Family, number: int, point: Array) -> str:
+    return f"{family.label(number)} ({shown(family.named(point), 6)})" if number else "the nominal plant"

@@ -2,66 +2,43 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from robsyn.support.arrays import Array, Mask
+from robsyn.loops.scores import badness
+from robsyn.numerics.search import Climber, climb, exceeds
+from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.scorers import Scorer
-from robsyn.verification.scoring import badness
 from robsyn.verification.sweep import Tried
 
 _SCATTERED = 16
 _ROUNDS, _FINEST_STEP = 16, 2e-3
-_FINEST_STEP_TO_AXIS = 1e-9
-# Smaller gains than these are within the accuracy of the scores.
-_RELATIVE_GAIN, _ROUNDING = 5e-5, {"overshoot": 1e-6, "steady_error": 1e-9}
+# Scores that are often zero, and how far from it rounding leaves them.
+_ROUNDING = {"overshoot": 1e-6, "steady_error": 1e-9}
 
 
-def search_interior(scorer: Scorer, tried: Tried, seed: int, deadline: Deadline) -> Tried:
-    """The plants tried, with the worst that a pattern search from each score's worst plant finds."""
-    members = tried.members
-    worst = {name: tried.worst(name) for name in tried.scores}
-    records = {name: badness(name, tried.scores[name][index]) for name, index in worst.items()}
-    places = {name: members.to_unit(tried.point(index)) for name, index in worst.items() if records[name] < np.inf}
-    steps, moved = dict.fromkeys(places, 0.5), set()
-    scattered = np.random.default_rng(seed).random((_SCATTERED, len(members.names)))
-    for round_ in range(_ROUNDS):
-        if not steps or deadline.expired:
-            break
-        probes = [_probes(places[name], step, fine=0.1 if round_ == 0 else 0.25) for name, step in steps.items()]
-        units = np.unique(np.vstack([*probes, scattered[: 0 if round_ else None]]), axis=0)
-        scores = _score_in_chunks(scorer, members.from_unit(units), tuple(steps), deadline)
-        for name, values in scores.items():
-            values = badness(name, values)
-            if _is_worse(name, values.max(), records[name]):
-                records[name], places[name] = values.max(), units[values.argmax()]
-                moved.add(name)
-            else:
-                steps[name] /= 8
-            if name not in moved or steps[name] < _FINEST_STEP or records[name] == np.inf:
-                del steps[name]
-    tried = replace(tried, searched=bool(places) and not deadline.expired)
-    if not moved:
+def search_interior(scorer: Scorer, tried: Tried, deadline: Deadline) -> Tried:
+    """The plants tried, with the worst that a search from each score's worst plant finds."""
+    climbers = [_climber(tried, name, tried.worst(name), patient=False) for name in tried.scores]
+    scattered = np.random.default_rng(tried.seed).random((_SCATTERED, len(tried.family.names)))
+    tried = replace(tried, searched=any(each.value < np.inf for each in climbers))
+    climb(partial(_badness, scorer, deadline), climbers, deadline, _FINEST_STEP, _ROUNDS, scattered)
+    tried = replace(tried, searched=tried.searched and not deadline.expired)
+    if not (places := [each.place for each in climbers if each.moved]):
         return tried
-    points = members.from_unit(np.unique([places[name] for name in moved], axis=0))
+    points = tried.family.from_unit(np.unique(places, axis=0))
     return tried.extended(points, scorer(points, tuple(tried.scores)))
 
 
 def least_stable(scorer: Scorer, tried: Tried, deadline: Deadline) -> tuple[Array, float]:
     """The least stable member that fine searches from the worst plant tried and from the nominal one find."""
-    members, found = tried.members, []
-    for index in dict.fromkeys([tried.worst("abscissa"), 0]):
-        place, record, step = members.to_unit(tried.point(index)), tried.scores["abscissa"][index], 0.25
-        while members.has_interior and record < 0 and step > _FINEST_STEP_TO_AXIS and not deadline.expired:
-            units = _probes(place, step, fine=0.25)
-            values = _score_in_chunks(scorer, members.from_unit(units), ["abscissa"], deadline)["abscissa"]
-            if _is_worse("abscissa", values.max(), record):
-                record, place = values.max(), units[values.argmax()]
-            else:
-                step /= 8
-        found.append((members.from_unit(place), float(record)))
-    return max(found, key=lambda pair: pair[1])
+    climbers = [_climber(tried, "abscissa", index, patient=True) for index in {tried.worst("abscissa"), 0}]
+    if tried.family.has_interior and tried.scores["abscissa"].max() < 0:
+        climb(partial(_badness, scorer, deadline), climbers, deadline, finest=1e-9, rounds=200)
+    worst = max(climbers, key=lambda each: each.value)
+    return tried.family.from_unit(worst.place), worst.value
 
 
 def with_worse(scorer: Scorer, tried: Tried, points: Array) -> Tried:
@@ -69,29 +46,20 @@ def with_worse(scorer: Scorer, tried: Tried, points: Array) -> Tried:
     if not len(points):
         return tried
     scores = scorer(points, tuple(tried.scores))
-    worse = [_is_worse(name, badness(name, scores[name]), badness(name, tried.scores[name]).max()) for name in scores]
-    kept = np.any(worse, axis=0)
-    return (
-        tried.extended(points[kept], {name: values[kept] for name, values in scores.items()}) if kept.any() else tried
-    )
+    records = {name: badness(name, values).max() for name, values in tried.scores.items()}
+    kept = np.any([exceeds(badness(name, scores[name]), records[name], _ROUNDING.get(name, 0)) for name in scores], 0)
+    return tried.extended(points[kept], {name: values[kept] for name, values in scores.items()})
 
 
-def _is_worse(name: str, values: Array, record: float) -> Mask:
-    margin = _RELATIVE_GAIN * abs(record) + _ROUNDING.get(name, 0) if np.isfinite(record) else 0
-    return values > record + margin
+def _climber(tried: Tried, name: str, index: int, patient: bool) -> Climber:
+    place, value = tried.family.to_unit(tried.point(index)), badness(name, tried.scores[name][index])
+    return Climber(place, value, name, _ROUNDING.get(name, 0), patient)
 
 
-def _probes(place: Array, step: float, fine: float) -> Array:
-    """Steps of two sizes, both ways along each axis, that stay in the unit cube."""
-    moves = np.concatenate([size * np.eye(len(place)) for size in (step, -step, fine * step, -fine * step)])
-    probes = np.clip(place + moves, 0, 1)
-    return probes[(probes != place).any(axis=1)]
-
-
-def _score_in_chunks(scorer: Scorer, points: Array, names: Collection[str], deadline: Deadline) -> dict[str, Array]:
-    chunks, size = [], scorer.chunk
-    for start in range(0, len(points), size):
-        chunks.append(scorer(points[start : start + size], names))
+def _badness(scorer: Scorer, deadline: Deadline, unit: Array, names: Collection[str]) -> dict[str, Array]:
+    chunks = []
+    for start in range(0, len(unit), scorer.chunk):
+        chunks.append(scorer(scorer.family.from_unit(unit[start : start + scorer.chunk]), names))
         if deadline.expired:
             break
-    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in names}
+    return {name: badness(name, np.concatenate([chunk[name] for chunk in chunks])) for name in names}

@@ -6,23 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.stability.screening import box_abscissae, corners_and_inside
-from robsyn.errors import InputError
 from robsyn.models.coerce import as_linear_plant
 from robsyn.models.controller import as_controller
-from robsyn.models.members import members_of
 from robsyn.models.numbers import whole_number
-from robsyn.models.plant import BoxPlant
-from robsyn.models.plant_set import PlantSet
-from robsyn.models.polytope import PolytopicPlant
+from robsyn.proofs.certificate import Certificate
+from robsyn.proofs.decide import verdict_of
+from robsyn.proofs.verdict import Witness
 from robsyn.support import plotting
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.support.display import html_table, shown
-from robsyn.verification.certificate import Certificate
-from robsyn.verification.proof.bracket import LARGEST_FACTOR, TOLERANCE, Bracket
-from robsyn.verification.proof.decide import verdict_of
-from robsyn.verification.proof.growth import stops_at_zero
-from robsyn.verification.verdict import Witness
+from robsyn.verification.bracket import LARGEST_FACTOR, TOLERANCE, Bracket
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +83,9 @@ def robustness_margin(
     (4.0, 4.0)
     """
     deadline, family = Deadline(time_limit), as_linear_plant(plant)
-    if isinstance(family, PlantSet) and len(family) > 1:
-        raise InputError(
-            "plant must be an interval, parametric or polytopic plant: a finite set has no ranges to grow."
-        )
-    try:
-        bracket = Bracket(family, as_controller(controller), deadline, whole_number(seed, "seed"))
-    except OutOfTime as error:
-        return RobustnessMargin(0.0, math.inf, None, None, {}, str(error))
+    bracket = Bracket(family, as_controller(controller), deadline, whole_number(seed, "seed"))
     bracket.attempt(0.0)
-    certain = not members_of(family).has_interior
+    certain = not family.has_interior
     if bracket.proved and not certain:
         bracket.narrow()
     proof = bracket.proved and verdict_of(bracket.proved.question, bracket.proved.finding)
@@ -115,38 +101,18 @@ def robustness_margin(
 
 def _witness(bracket: Bracket) -> Witness | None:
     """The unstable member, with its place given in terms of the family as it was before it grew."""
-    bound = bracket.refuted
-    witness = verdict_of(bound.question, bound.finding).witness if bound else None
-    if bound is None or witness is None or isinstance(bracket.plant, PlantSet):
-        return witness
-    values = np.array([float(value) for value in bound.point])
-    if isinstance(bracket.plant, PolytopicPlant):
-        values = bound.factor * values + (1 - bound.factor) / len(values)
-    return replace(witness, parameters=witness.parameters | members_of(bracket.plant).parameters(values))
+    if not (bound := bracket.refuted) or not (witness := verdict_of(bound.question, bound.finding).witness):
+        return None
+    point = np.array(bound.point, dtype=float)
+    return replace(witness, parameters=bracket.plant.witness_values(point), point=point)
 
 
 def _ranking(bracket: Bracket) -> dict[str, float]:
-    """For a box, how far each parameter's range moves the rightmost pole; for a polytope, the witness's weights."""
-    plant = bracket.plant
-    if isinstance(plant, BoxPlant):
-        effects = _effects(bracket, plant)
-    else:
-        effects = np.array([float(weight) for weight in bracket.refuted.point] if bracket.refuted else [])
+    bound = bracket.refuted
+    point = np.array([float(value) for value in bound.finding.point or bound.point]) if bound else None
+    effects = bracket.plant.influence(point, bracket.lower, bracket.abscissae)
     shares = effects / effects.sum() if effects.any() else effects
-    return dict(sorted(zip(members_of(plant).names, shares.tolist(), strict=False), key=lambda pair: -pair[1]))
-
-
-@np.errstate(all="ignore")
-def _effects(bracket: Bracket, plant: BoxPlant) -> Any:
-    box, measure = plant.box, box_abscissae(bracket.given, plant)
-    if bracket.refuted:
-        point = np.array([float(value) for value in bracket.refuted.point])
-    else:
-        unit = corners_and_inside(bracket.given, box.dimension, corners=64, inside=0)
-        points = box.centre + (unit - 0.5) * (box.high - box.low) * min(bracket.lower, 1)
-        point = points[measure(points).argmax()]
-    steps = 1e-6 * np.diag(box.high - box.low)
-    return np.abs(np.nan_to_num(measure(point + steps) - measure(point - steps), posinf=0, neginf=0))
+    return dict(sorted(zip(bracket.plant.names, shares.tolist(), strict=False), key=lambda pair: -pair[1]))
 
 
 def _explanation(bracket: Bracket) -> str:
@@ -162,12 +128,4 @@ def _explanation(bracket: Bracket) -> str:
     sentences.append(
         f"Scaled by {shown(upper, 6)}, one is not." if bracket.refuted else "No unstable member was found."
     )
-    if stops := stops_at_zero(bracket.plant):
-        box = bracket.plant.box
-        reached = [
-            name
-            for name, ends in zip(box.names, box.bounds, strict=True)
-            if name in stops and lower * (ends.high - ends.middle) > ends.middle
-        ]
-        sentences += [f"The range of {name} stops at 0, as a dead time cannot be negative." for name in reached]
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, *bracket.plant.scaling_notes(lower)]))

@@ -9,39 +9,40 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
-from robsyn.models.members import Members, SetMembers
-from robsyn.models.plant_set import PlantSet
+from robsyn.loops.close import ClosedFamily
+from robsyn.loops.response.oscillation import Trace, lasting_oscillations
+from robsyn.loops.scores import badness, columns
+from robsyn.loops.state_loops import FEW_STATES
+from robsyn.models.families.plant_set import PlantSet
+from robsyn.models.laws import SampledController
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import Transfer
-from robsyn.simulation.oscillation import Trace, lasting_oscillations
+from robsyn.proofs.decide import decide
+from robsyn.proofs.question import Question
+from robsyn.proofs.verdict import Verdict
 from robsyn.simulation.result import Simulation
-from robsyn.simulation.sampled import SampledController
 from robsyn.simulation.simulate import run_members
 from robsyn.support.arrays import Array, Rows
 from robsyn.support.deadline import Deadline
 from robsyn.verification.incidents import place
-from robsyn.verification.proof.decide import decide
-from robsyn.verification.scorers import FEW_STATES, Scorer, columns, feedback_scorer
-from robsyn.verification.scoring import badness
-from robsyn.verification.verdict import Verdict
 
 
 @dataclass(frozen=True)
-class NonlinearScorer(Scorer):
+class NonlinearScorer:
     """Scores in time come from the scenario on the plant itself, and all others are the worst of its linearisations."""
 
-    members: Members
+    family: Any
     controller: Any
     scenario: Scenario | None
     time_limit: float
 
     @property
     def chunk(self) -> int:
-        if len(self.members.plant.states) > FEW_STATES:
+        if len(self.family.states) > FEW_STATES:
             return 1
         return 4 if isinstance(self.controller, SampledController) else 16
 
-    def within(self, seconds: float) -> Scorer:
+    def within(self, seconds: float) -> "NonlinearScorer":
         return replace(self, time_limit=min(self.time_limit, seconds))
 
     @property
@@ -53,7 +54,7 @@ class NonlinearScorer(Scorer):
 
     def linearised(self, points: Array) -> list[tuple[int, float | None, control.StateSpace]]:
         """For each working point of these members: the member's row, when its level begins, and the linear model."""
-        gain, plant = Transfer.of(self.controller).static_gain, self.members.plant
+        gain, plant = Transfer.of(self.controller).static_gain, self.family
         return [
             (row, time, model)
             for row, point in enumerate(points)
@@ -68,7 +69,7 @@ class NonlinearScorer(Scorer):
     def __call__(self, points: Array, names: Collection[str]) -> dict[str, Array]:
         scores = {}
         if self.scenario is not None:
-            runs = run_members(self.members, self.controller, self.scenario, points, self.time_limit)
+            runs = run_members(self.family, self.controller, self.scenario, points, self.time_limit)
             rows = [run.scores | _incidents(run) for run in runs]
             scores, points = columns(rows, rows[0].keys() & names), points[: len(runs)]
             if "oscillates_from" in names:
@@ -81,14 +82,14 @@ class NonlinearScorer(Scorer):
         return scores
 
     def _linear_scores(self, models: Collection[control.StateSpace], names: Collection[str]) -> dict[str, Array]:
-        linear = SetMembers(PlantSet(models))
-        return feedback_scorer(linear, self.controller, None, self.time_limit)(linear.points(0, len(models)), names)
+        linear = PlantSet(models)
+        return ClosedFamily(linear, self.controller)(linear.points(0, len(models))).scores(names)
 
     def _oscillations(self, scenario: Scenario, points: Array, runs: list[Simulation]) -> Array:
         def rerun(rows: Rows, other: Scenario) -> list[Trace]:
             traces: list[Trace] = []
             with suppress(InputError):  # The time limit ended the first run.
-                again = run_members(self.members, self.controller, other, points[rows], self.time_limit)
+                again = run_members(self.family, self.controller, other, points[rows], self.time_limit)
                 traces = [(run.time, run.signals["e"]) for run in again]
             return traces + [(np.empty(0), np.empty(0))] * (len(rows) - len(traces))
 
@@ -103,35 +104,35 @@ def _incidents(run: Simulation) -> dict[str, float]:
     return {"diverged_at": np.inf, "unsettled_at": np.inf if run.settled else run.time[-1]}
 
 
-def local_verdict(scorer: NonlinearScorer, deadline: Deadline) -> Verdict:
+def local_verdict(scorer: NonlinearScorer, deadline: Deadline, seed: int) -> Verdict:
     """Refuted if a vertex's linearised loop is unstable. Otherwise sampled, as that proves nothing of the family."""
-    members = scorer.members
+    family = scorer.family
     if isinstance(scorer.controller, SampledController):
         explanation = (
             "No theorem covers this controller on a nonlinear plant, so the runs of the scenario are all the evidence."
         )
         return Verdict("sampled", "simulation", explanation, None, None)
     checked, near_axis = 0, False
-    while checked < members.count and not (checked and deadline.expired):
-        points = members.points(checked, min(checked + scorer.chunk, members.count))
+    while checked < family.size and not (checked and deadline.expired):
+        points = family.points(checked, min(checked + scorer.chunk, family.size), seed)
         owners, times, models = zip(*scorer.linearised(points), strict=True)
-        verdict = decide(PlantSet(models), scorer.controller, deadline.share())
+        verdict = decide(Question(PlantSet(models), scorer.controller, deadline.share()))
         if verdict.witness is not None:
             index = int(verdict.witness.parameters["index"])
             point, time = points[owners[index]], times[index]
-            where = place(members, checked + owners[index], point)
+            where = place(family, checked + owners[index], point)
             when = "" if time is None else f" that the scenario asks for from t = {time:g}"
             explanation = (
                 f"The loop is unstable at the steady state of {where}{when}. "
                 "The certificate is about that linearisation."
             )
-            witness = replace(verdict.witness, parameters=members.parameters(point))
+            witness = replace(verdict.witness, parameters=family.named(point), point=point)
             return replace(verdict, explanation=explanation, witness=witness)
         if verdict.status != "proved":
             near_axis = verdict.near_axis
             break
         checked += len(points)
-    scope = members.description if checked == members.count else f"the {checked} plants that there was time for"
+    scope = family.description if checked == family.size else f"the {checked} plants that there was time for"
     levels = ", at the start and at each level of the scenario that the loop can hold" * bool(scorer.scenario)
     explanation = (
         f"The linearised loop is stable at the steady state of {scope}{levels}. "

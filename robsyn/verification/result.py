@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from robsyn.loops.scores import FLOORS, badness, score_name
+from robsyn.proofs.certificate import Certificate
+from robsyn.proofs.verdict import Verdict, Witness
 from robsyn.support.arrays import Array
 from robsyn.support.display import html_table
-from robsyn.verification.certificate import Certificate
-from robsyn.verification.scoring import FLOORS, badness, score_name
 from robsyn.verification.sweep import Tried
-from robsyn.verification.verdict import Verdict, Witness
 
 
 def passed_in_words(passed: bool, status: str) -> str:
@@ -124,9 +124,9 @@ class Verification:
     def worst(self, name: str) -> Worst:
         """The worst value of a score among the plants tried: the highest, or the lowest of a margin."""
         name = score_name(name, self.scores)
-        index, members = self.tried.worst(name), self.tried.members
+        index, family = self.tried.worst(name), self.tried.family
         point, value = self.tried.point(index), float(self.scores[name][index])
-        return Worst(name, value, members.member(point), self.tried.label(index), members.parameters(point), point)
+        return Worst(name, value, family.member(point), self.tried.label(index), family.named(point), point)
 
     def _summary(self) -> list[str]:
         return [self.explanation, *self.failures, f"Scored on {self.tried.description}.", *self.notes]

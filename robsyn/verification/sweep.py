@@ -8,31 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.models.members import Members
+from robsyn.loops.scores import badness
+from robsyn.models.families.family import Family
 from robsyn.simulation.result import RunTooLong
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.support.parallel import ordered_map
 from robsyn.support.progress import track
 from robsyn.verification.scorers import Scorer
-from robsyn.verification.scoring import badness
 
 
 @dataclass(frozen=True)
 class Tried:
     """The plants that were scored: the first `numbered` members, and then those at `extra` points."""
 
-    members: Members
+    family: Family
     numbered: int
     extra: Array
     scores: dict[str, Array]
+    seed: int
     searched: bool = False
 
     def __len__(self) -> int:
         return self.numbered + len(self.extra)
 
     def points(self, start: int, stop: int) -> Array:
-        numbered = self.members.points(start, min(stop, self.numbered)) if start < self.numbered else self.extra[:0]
+        numbered = (
+            self.family.points(start, min(stop, self.numbered), self.seed) if start < self.numbered else self.extra[:0]
+        )
         extra = self.extra[max(start - self.numbered, 0) : max(stop - self.numbered, 0)]
         return np.vstack([numbered, extra]) if len(extra) else numbered
 
@@ -44,7 +47,7 @@ class Tried:
         return int(badness(name, self.scores[name]).argmax())
 
     def label(self, index: int) -> str:
-        return self.members.label(index) if index < self.numbered else f"interior {index - self.numbered}"
+        return self.family.label(index) if index < self.numbered else f"interior {index - self.numbered}"
 
     def extended(self, points: Array, scores: dict[str, Array]) -> "Tried":
         """With more plants. It takes over the columns one by one, as a copy of them all could be large."""
@@ -53,39 +56,36 @@ class Tried:
 
     @property
     def description(self) -> str:
-        text = self.members.description
-        if self.numbered < self.members.count:
+        text = self.family.description
+        if self.numbered < self.family.size:
             text = f"only the first {self.numbered:,} among {text}, as the time limit ended the sweep"
         return text + (f", and {len(self.extra)} from inside the family" if len(self.extra) else "")
 
 
-def sweep(scorer: Scorer, names: Collection[str], executor: Any, deadline: Deadline | None) -> Tried:
+def sweep(scorer: Scorer, names: Collection[str], executor: Any, deadline: Deadline, seed: int) -> Tried:
     """Chunks depend on the family alone, so the scores are the same for any number of workers."""
-    members, size = scorer.members, scorer.chunk
-    starts = range(0, members.count, size)
-    ranges = ((start, min(start + size, members.count), deadline and deadline.share().time_limit) for start in starts)
-    scores, done = {name: np.empty(members.count) for name in names}, 0
-    work = partial(_score_range, scorer, tuple(names))
+    family, size = scorer.family, scorer.chunk
+    starts = range(0, family.size, size)
+    ranges = ((start, min(start + size, family.size), deadline.share().time_limit) for start in starts)
+    scores, done = {name: np.empty(family.size) for name in names}, 0
+    work = partial(_score_range, scorer, tuple(names), seed)
     with closing(ordered_map(work, ranges, executor)) as chunks:
         for chunk in track(chunks, "Scoring plants", len(starts)):
             for name, values in chunk.items():
                 scores[name][done : done + len(values)] = values
             done += len(values)
             # A short chunk is the last, or one whose runs met their own time limit.
-            if len(values) < size or (deadline is not None and deadline.expired):
+            if len(values) < size or deadline.expired:
                 break
-    return Tried(members, done, np.empty((0, len(members.names))), {name: scores[name][:done] for name in names})
+    return Tried(family, done, np.empty((0, len(family.names))), {name: scores[name][:done] for name in names}, seed)
 
 
-def _score_range(scorer: Scorer, names: tuple[str, ...], task: tuple[int, int, float | None]) -> dict[str, Array]:
-    """A task is a range of members and, under a time limit, the seconds that were left when it was handed out."""
+def _score_range(scorer: Scorer, names: tuple[str, ...], seed: int, task: tuple[int, int, float]) -> dict[str, Array]:
+    """A task is a range of members, and the seconds that were left when it was handed out."""
     start, stop, seconds = task
-    points = scorer.members.points(start, stop)
-    if seconds is None:
-        return scorer(points, names)
     try:
-        return scorer.within(seconds)(points, names)
+        return scorer.within(seconds)(scorer.family.points(start, stop, seed), names)
     except RunTooLong:
-        if not start:
+        if not start or seconds == np.inf:
             raise
         return dict.fromkeys(names, np.empty(0))

@@ -1,6 +1,6 @@
 """The one way in which every controller is judged."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,19 +8,18 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.loops.close import FEEDBACK, ClosedFamily, Wiring
+from robsyn.loops.scores import LFT_SCORES, SCORES, TIME_SCORES, read_requirements, score_name, unstable_scores
 from robsyn.models.coerce import as_linear_plant, as_plant
 from robsyn.models.controller import unwrap_design
-from robsyn.models.interval import IntervalPlant
-from robsyn.models.members import members_of
+from robsyn.models.families.family import Family
+from robsyn.models.laws import SampledController
 from robsyn.models.numbers import is_list, truth_value, whole_number
-from robsyn.models.plant import LinearPlant
-from robsyn.models.plant_set import PlantSet
-from robsyn.models.polytope import PolytopicPlant
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario, as_scenario
-from robsyn.models.systems import as_state_space, as_system
-from robsyn.simulation.result import TIME_SCORES
-from robsyn.simulation.sampled import SampledController
+from robsyn.models.systems import as_system
+from robsyn.proofs.decide import decide
+from robsyn.proofs.question import Question
 from robsyn.simulation.simulate import checked_loop
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, NEVER, Deadline
@@ -29,13 +28,10 @@ from robsyn.support.parallel import check_executor
 from robsyn.verification.incidents import without_incidents
 from robsyn.verification.interior import least_stable, search_interior, with_worse
 from robsyn.verification.nonlinear import NonlinearScorer, local_verdict
-from robsyn.verification.proof.decide import decide, decide_lft
 from robsyn.verification.result import Verification
-from robsyn.verification.scorers import LFT_SCORES, LftScorer, Scorer, TransferScorer, feedback_scorer
-from robsyn.verification.scoring import SCORES, read_requirements, score_name, unstable_scores
+from robsyn.verification.scorers import LinearScorer, Scorer
 from robsyn.verification.segment_peaks import peak_points
 from robsyn.verification.sweep import Tried, sweep
-from robsyn.verification.verdict import Verdict
 
 # A member whose abscissa is this small a share of the most stable member's counts as lying on the axis.
 _NEAR_AXIS = 1e-7
@@ -84,18 +80,12 @@ def verify(
     ('proved', True)
     """
     family, scenario = as_plant(plant), as_scenario(scenario)
-    notes = _sign_notes(controller, lft=False)
     known = TIME_SCORES if isinstance(unwrap_design(controller), SampledController) else SCORES
-    job = _Job(known, require, scores, executor, time_limit, seed, strict, notes)
-    limit = job.deadline if job.bounded else NEVER
-    controller = checked_loop(family, controller, scenario, limit)
-    members = members_of(family, job.seed)
-    if not isinstance(family, LinearPlant):
-        return job.nonlinear(NonlinearScorer(members, controller, scenario, job.deadline.time_limit))
-    scorer = feedback_scorer(members, controller, scenario, job.deadline.time_limit / 2)
-    if job.bounded:
-        scorer.prepare(limit)
-    return job.linear(partial(decide, family, controller), scorer)
+    job = _Job(known, require, scores, executor, time_limit, seed, strict, _sign_notes(controller, lft=False))
+    controller = checked_loop(family, controller, scenario, job.deadline if job.bounded else NEVER)
+    if not family.is_linear:
+        return job.nonlinear(NonlinearScorer(family, controller, scenario, job.deadline.time_limit))
+    return job.linear(family, controller, FEEDBACK, scenario)
 
 
 def verify_lft(
@@ -124,14 +114,10 @@ def verify_lft(
         As for `verify`.
     """
     family, controller = as_linear_plant(P), as_system(unwrap_design(K), "K")
-    if not isinstance(family, PlantSet | PolytopicPlant) or family.has_delay:
+    if family.has_delay:
         raise InputError("P must be a generalised plant without dead time, or a PlantSet or PolytopicPlant of them.")
     if controller.input_labels == getattr(family.nominal, "state_labels", None):
-        systems = family if isinstance(family, PlantSet) else family.systems
-        measured = [Realisation.of(system).with_measured_states() for system in systems]
-        if controller.noutputs == family.shape[1]:
-            measured = [system.with_disturbed_inputs() for system in measured]
-        family = type(family)(control.ss(*system) for system in measured)
+        family = family.mapped(partial(_measuring_states, disturbed=controller.noutputs == family.shape[1]))
     outputs, inputs = family.shape
     if controller.ninputs >= outputs or controller.noutputs >= inputs:
         raise InputError(
@@ -142,9 +128,12 @@ def verify_lft(
     if nz2 > outputs - controller.ninputs:
         raise InputError(f"nz2 is {nz2}, but the loop has only {outputs - controller.ninputs} outputs.")
     job = _Job(LFT_SCORES, require, None, executor, time_limit, seed, strict, _sign_notes(K, lft=True))
-    # The proof is about K as it was given: a realisation in floating point could round away a pole that cancels.
-    scorer = LftScorer(members_of(family), as_state_space(controller, "K"), nz2)
-    return job.linear(partial(decide_lft, family, controller), scorer)
+    return job.linear(family, controller, Wiring(True, nz2))
+
+
+def _measuring_states(system: control.StateSpace, disturbed: bool) -> control.StateSpace:
+    measured = Realisation.of(system).with_measured_states()
+    return control.ss(*(measured.with_disturbed_inputs() if disturbed else measured))
 
 
 def _sign_notes(design: object, lft: bool) -> tuple[str, ...]:
@@ -186,36 +175,41 @@ class _Job:
     def _sweep(self, scorer: Scorer) -> tuple[Tried, tuple[str, ...]]:
         """The scores of the vertices, and what went wrong on the way."""
         left, names = self.deadline.share(), [*self.names, *scorer.incidents]
-        swept = sweep(scorer, names, self.executor, self.deadline.share(0.9) if self.bounded else None)
+        swept = sweep(scorer, names, self.executor, self.deadline.share(0.9) if self.bounded else NEVER, self.seed)
         self.deadline = self.deadline if self.bounded else Deadline(left.time_limit)
         tried, faults = without_incidents(swept)
-        if (missed := tried.members.count - len(tried)) and (self.limits or scorer.incidents):
+        if (missed := tried.family.size - len(tried)) and (self.limits or scorer.incidents):
             what = "requirements" if self.limits else "scenario"
             faults += (f"The time limit left the {what} unchecked on {missed:,} plants.",)
         return tried, faults
 
-    def linear(self, prove: Callable[..., Verdict], scorer: Scorer) -> Verification:
-        verdict = prove(self.deadline.share(0.8), self.seed)
+    def linear(
+        self, family: Family, controller: control.LTI, wiring: Wiring, scenario: Scenario | None = None
+    ) -> Verification:
+        closed = ClosedFamily(family, controller, wiring, scenario, self.deadline if self.bounded else NEVER)
+        scorer = LinearScorer(closed, closed.nominal.chunk(scenario), self.deadline.time_limit / 2)
+        # The proof is about the controller as given: a realisation in floats could round away a pole that cancels.
+        verdict = decide(Question(family, controller, self.deadline.share(0.8), self.seed, wiring))
         tried, faults = self._sweep(scorer)
-        if scorer.members.has_interior and verdict.status != "refuted":
-            on_segments = isinstance(scorer.members.plant, IntervalPlant) and {"ms", "mt"} & set(self.names)
-            if on_segments and isinstance(scorer, TransferScorer):
-                tried = with_worse(scorer, tried, peak_points(scorer.members.plant, scorer.controller))
-            tried = search_interior(scorer, tried, self.seed, self.deadline.share(0.8))
+        if family.has_interior and verdict.status != "refuted":
+            if len(family.sixteen_points) and {"ms", "mt"} & set(self.names):
+                tried = with_worse(scorer, tried, peak_points(family, controller))
+            tried = search_interior(scorer, tried, self.deadline.share(0.8))
         unstable = np.flatnonzero(tried.scores["abscissa"] >= 0)
         if verdict.status == "sampled":
             point, abscissa = least_stable(scorer, tried, Deadline(max(self.deadline.remaining / 2, _LAST_LOOK)))
             if abscissa >= min(_NEAR_AXIS * tried.scores["abscissa"].min(), 0):
                 suspects = np.array([point, *(tried.point(int(index)) for index in unstable[:16])])
-                second = prove(Deadline(max(self.deadline.remaining, _LAST_LOOK)), self.seed, suspects)
+                again = Deadline(max(self.deadline.remaining, _LAST_LOOK))
+                second = decide(Question(family, controller, again, self.seed, wiring, suspects))
                 verdict = second if second.status != "sampled" else verdict
                 faults += _unproved_instability(scorer, point, abscissa) if verdict.status == "sampled" else ()
         if verdict.witness is not None and not unstable.size:
-            tried = _with_witness(scorer, tried, verdict.witness.parameters)
+            tried = _with_witness(scorer, tried, verdict.witness.point)
         return Verification(verdict, tried, self.limits, faults, self.strict, self.notes)
 
     def nonlinear(self, scorer: NonlinearScorer) -> Verification:
-        verdict = local_verdict(scorer, self.deadline.share(0.5))
+        verdict = local_verdict(scorer, self.deadline.share(0.5), self.seed)
         tried, faults = self._sweep(scorer)
         if verdict.status == "sampled" and "abscissa" in tried.scores and tried.scores["abscissa"].max() >= 0:
             faults += _unproved_instability(
@@ -225,20 +219,19 @@ class _Job:
 
 
 def _unproved_instability(scorer: Scorer, point: Array, abscissa: float) -> tuple[str]:
-    where = shown(scorer.members.parameters(point), 9)
+    where = shown(scorer.family.named(point), 9)
     state = "unstable" if abscissa > 0 else "at the edge of stability"
     return (f"The loop is {state} in floating point at {where}, though that could not be proved.",)
 
 
-def _with_witness(scorer: Scorer, tried: Tried, parameters: Mapping[str, float]) -> Tried:
+def _with_witness(scorer: Scorer, tried: Tried, witness: Array) -> Tried:
     """The plants tried, and the witness as one more, so that no worst score reads as if all were stable."""
-    point = np.array([[parameters[name] for name in tried.members.names]], dtype=float)
-    scores = unstable_scores(tried.scores, 1)
+    point, scores = witness[None], unstable_scores(tried.scores, 1)
     scores["abscissa"] = np.maximum(scorer(point, ["abscissa"])["abscissa"], 0)
-    if tried.members.has_interior:
+    if tried.family.has_interior:
         return tried.extended(point, scores)
     # Rounding hid a pole on the axis from the sweep.
-    index = int(point[0, 0]) if point.size else 0
+    index = int(witness[0]) if tried.family.size > 1 else 0
     for name, values in tried.scores.items():
         values[index : index + 1] = scores[name]
     return tried

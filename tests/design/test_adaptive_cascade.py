@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import robsyn as rs
 from benchmarks.cascade import COOLANT_LIMITS, VARIANTS, final_errors
 from benchmarks.reactors import PAPERS_CURVES, reactor, reactor_arguments
-from robsyn.simulation.sampled import controller_from_dict
+from robsyn.models.laws import controller_from_dict
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from flint import fmpq_poly
 
-from robsyn.analysis.stability.instability import floats
 from robsyn.exact.budget import UNLIMITED
 from robsyn.exact.realisation import as_model
 from robsyn.exact.systems import Ratio, RatioMatrix
+from robsyn.proofs.instability import floats
 
 FACTORS = [[1, 0], [1, 1], [1, -2], [1, 1, 3]]
 

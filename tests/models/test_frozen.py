@@ -90,8 +90,8 @@ def test_writing_to_a_system_does_not_change_its_set(form, delay):
     assert (member.poles().tolist(), member.input_labels, member.name, member.dt) == ([-1], ["valve"], "tank", 0)
     assert ct.input_output_response(ct.ss(member) if form is ct.tf else member, [0, 9], 1).outputs[-1] < 1.1
     assert judged(plant, 1).status == "proved"
-    with pytest.raises(ValueError, match="read-only"):
-        plant.batch.den[0, -1] = -9
+    plant.batch(plant.points(0, 1)).den[0, -1] = -9
+    assert rs.verify(plant, 1, scores=[]).worst("abscissa").value < 0
 
 
 def test_a_member_is_the_callers_object_while_that_is_unchanged():

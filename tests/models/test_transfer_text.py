@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import robsyn as rs
-from robsyn.models.transfer import Transfer
-from robsyn.models.transfer_text import fixed_system, rational_system
+from robsyn.models.systems import as_system
+from robsyn.models.transfer import Transfer, fixed_system
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_what_is_no_transfer_function(text, cause):
 
 def test_a_controller_has_no_dead_time():
     with pytest.raises(rs.InputError, match="controller must be a rational"):
-        rational_system("exp(-s)", "controller")
+        as_system("exp(-s)", "controller")
 
 
 def test_random_text_gives_a_plant_or_an_input_error():

@@ -5,13 +5,14 @@ import math
 import control
 import numpy as np
 
-from robsyn.analysis.segments import SEGMENTS, highest_ratio
-from robsyn.analysis.stabilising.root_count import Indices, open_loops, roots
-from robsyn.analysis.stabilising.units import Units
-from robsyn.models.transfer import Transfer, TransferBatch, evaluate
+from robsyn.analysis.gain_regions.units import Units
+from robsyn.loops.root_count import open_loops
+from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.peaks import peak, pole_grid
-from robsyn.simulation.polynomials import with_width
-from robsyn.support.arrays import Array, ComplexArray
+from robsyn.numerics.polynomials import evaluate, with_width
+from robsyn.numerics.roots import roots
+from robsyn.numerics.segments import SEGMENTS, highest_ratio
+from robsyn.support.arrays import Array, ComplexArray, Rows
 
 # After this much phase, a dead time turns so fast that its worst phase is taken. That bound is close, and safe.
 _PHASE_FOLLOWED = 12 * math.pi
@@ -55,7 +56,7 @@ class AdditiveCurve:
             error = np.where(np.abs(phase) > _PHASE_FOLLOWED, np.abs(member) + np.abs(nominal), error)
             return np.nan_to_num(error * self.weight(omega), posinf=np.inf)
 
-    def of_segments(self, sixteen: TransferBatch, segments: Indices, omega: Array) -> Array:
+    def of_segments(self, sixteen: TransferBatch, segments: Rows, omega: Array) -> Array:
         """For each segment between Kharitonov plants, the highest curve of any plant on it."""
         with np.errstate(all="ignore"):
             nominal = self._nominal_response(omega)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flint import ctx, fmpq_poly
 
-from robsyn.analysis.stabilising.axis import frequencies, real_roots, squared_modulus
+from robsyn.analysis.gain_regions.axis import frequencies, real_roots, squared_modulus
 from robsyn.exact.kharitonov import kharitonov_polynomials
 from robsyn.exact.polynomials import even_and_odd, is_hurwitz, polynomial, rational
 from robsyn.models.numbers import Interval, shortest_decimal

@@ -7,19 +7,19 @@ import numpy as np
 
 from robsyn.analysis.additive.curve import AdditiveCurve
 from robsyn.analysis.additive.rational import exact_peak, keeps_its_poles_off_the_axis, unstable_poles
-from robsyn.analysis.sampling import fixed_members, sampler_of
-from robsyn.analysis.segments import SEGMENTS
-from robsyn.analysis.stabilising.root_count import roots
 from robsyn.exact.polynomials import polynomial
-from robsyn.models.interval import IntervalPlant
-from robsyn.models.plant import LinearPlant
+from robsyn.models.families.family import Family
+from robsyn.models.numbers import Interval
 from robsyn.models.transfer import Transfer, TransferBatch
+from robsyn.numerics.roots import roots
+from robsyn.numerics.search import highest
+from robsyn.numerics.segments import SEGMENTS
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 
 # The highest few peaks are recomputed exactly, while the orders of plant, nominal and controller add up to no more.
 _EXACT_PEAKS, _EXACT_ORDER = 32, 50
-_SAMPLES, _ROUNDS, _SAMPLES_PER_ROUND = 96, 8, 24
+_SAMPLES, _ROUNDS, _FINEST_STEP = 96, 8, 2e-3
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class Highest:
     envelope: Callable[[Array], Array]
 
 
-def highest_peak(plant: LinearPlant, controller: Transfer, deadline: Deadline, seed: int) -> Highest:
+def highest_peak(plant: Family, controller: Transfer, deadline: Deadline, seed: int) -> Highest:
     nominal = Transfer.of(plant.nominal)
     curve = AdditiveCurve(nominal, controller)
-    if members := fixed_members(plant):
+    if members := plant.listed:
         return _of_list(members, nominal, controller, curve)
-    if isinstance(plant, IntervalPlant):
-        return _of_intervals(plant, nominal, controller, curve)
+    if plant.sixteen:
+        return _of_sixteen(plant.sixteen, nominal, controller, curve)
     return _of_samples(plant, curve, deadline, np.random.default_rng(seed))
 
 
@@ -58,15 +58,16 @@ def _of_list(members: Sequence[Transfer], nominal: Transfer, controller: Transfe
     return _from_peaks(batch, peaks, frequencies, same, True, curve)
 
 
-def _of_intervals(plant: IntervalPlant, nominal: Transfer, controller: Transfer, curve: AdditiveCurve) -> Highest:
-    corners = plant.kharitonov_transfers()
+def _of_sixteen(corners: Sequence[Transfer], nominal: Transfer, controller: Transfer, curve: AdditiveCurve) -> Highest:
     sixteen = TransferBatch.of(corners)
     peaks, frequencies = curve.segment_peaks(sixteen)
     on_segments = float(peaks.max()), float(frequencies[peaks.argmax()])
     suited = [corner for corner in set(corners) if _suits_exact_peak(corner, nominal, controller)]
     at_corners = max((exact_peak(corner, nominal, controller) for corner in suited), default=(0.0, 0.0))
     peak, frequency = on_segments if on_segments[0] > at_corners[0] * (1 + 1e-12) else at_corners
-    same = keeps_its_poles_off_the_axis(plant.den)
+    same = keeps_its_poles_off_the_axis(
+        [Interval(min(values), max(values)) for values in zip(*(each.den for each in corners), strict=True)]
+    )
 
     def envelope(omega: Array) -> Array:
         return curve.of_segments(sixteen, np.arange(len(SEGMENTS)), np.tile(omega, (len(SEGMENTS), 1))).max(axis=0)
@@ -76,18 +77,16 @@ def _of_intervals(plant: IntervalPlant, nominal: Transfer, controller: Transfer,
     )
 
 
-def _of_samples(plant: LinearPlant, curve: AdditiveCurve, deadline: Deadline, rng: np.random.Generator) -> Highest:
-    sampler = sampler_of(plant, rng, most_corners=256)
-    points = sampler.spread(_SAMPLES, rng)
-    peaks, frequencies = curve.member_peaks(sampler.batch(points))
-    for _ in range(_ROUNDS):
-        if deadline.expired:
-            break
-        nearby = sampler.around(points[np.argsort(-peaks)[:2]], _SAMPLES_PER_ROUND, rng)
-        more_peaks, more_frequencies = curve.member_peaks(sampler.batch(nearby))
-        points = np.vstack([points, nearby])
-        peaks, frequencies = np.append(peaks, more_peaks), np.append(frequencies, more_frequencies)
-    batch = sampler.batch(points)
+def _of_samples(plant: Family, curve: AdditiveCurve, deadline: Deadline, rng: np.random.Generator) -> Highest:
+    found: list[tuple[Array, Array, Array]] = []
+
+    def measure(unit: Array) -> Array:
+        found.append((unit, *curve.member_peaks(plant.sample(unit))))
+        return found[-1][1]
+
+    highest(measure, np.vstack([plant.corners(rng, 256), plant.spread(_SAMPLES, rng)]), deadline, _FINEST_STEP, _ROUNDS)
+    unit, peaks, frequencies = map(np.concatenate, zip(*found, strict=True))
+    batch = plant.sample(unit)
     counts = np.vstack([_unstable_counts(curve.nominal), _unstable_counts(batch)])
     return _from_peaks(batch, peaks, frequencies, bool((counts == counts[0]).all()), False, curve)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robsyn.analysis.norms import Peak, gramians, h2_norm, hamiltonian_peak, is_stable, peak, rounding_error
 from robsyn.design.optimal.balance import balanced_loop
 from robsyn.design.optimal.problem import ROUNDING, Problem
+from robsyn.loops.norms import Peak, gramians, h2_norm, hamiltonian_peak, is_stable, peak, rounding_error
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import ComplexArray
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsyn.analysis.norms import h2_norm, hamiltonian_peak, is_stable
 from robsyn.design.optimal.loop_units import LoopUnits
 from robsyn.design.optimal.regularisation import Sizes
 from robsyn.design.optimal.riccati import central_controller, has_full_rank, lqg_controller, regular_sides
 from robsyn.design.optimal.scaling import Scaled
+from robsyn.loops.norms import h2_norm, hamiltonian_peak, is_stable
 from robsyn.models.realisation import Realisation
 from robsyn.support.deadline import Deadline
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsyn.analysis.norms import gramians
 from robsyn.lmi.conditioning import geometric_mean
+from robsyn.loops.norms import gramians
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsyn.analysis.norms import h2_norm, hinf_norm
 from robsyn.design.optimal.candidates import measure
 from robsyn.design.optimal.problem import Channel, Problem
 from robsyn.design.optimal.search import Options, Solution, search
 from robsyn.errors import DesignError
 from robsyn.lmi.conditioning import geometric_mean, mode_speeds
 from robsyn.lmi.regions import Region
+from robsyn.loops.norms import h2_norm, hinf_norm
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.support.deadline import Deadline

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.norms import GainCurve
 from robsyn.lmi.conditioning import mode_speeds
 from robsyn.lmi.regions import Region
+from robsyn.loops.norms import GainCurve
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.plotting import BLUE, GREY, SERIES, axes

@@ -11,16 +11,16 @@ from robsyn.design.optimal.search import Options
 from robsyn.errors import InputError, unknown_name
 from robsyn.lmi.regions import as_region
 from robsyn.models.coerce import as_plant
+from robsyn.models.families.family import Family
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import as_list, positive_number, real_number, whole_number
-from robsyn.models.plant import Plant
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 
 
 def read_system(value: Any) -> tuple[control.StateSpace, tuple[str, ...]]:
     """The generalised plant, or the nominal member of a family with a note that says so."""
-    if not isinstance(value, Plant):
+    if not isinstance(value, Family):
         return as_state_space(value, "P"), ()
     system, notes = design_model(as_plant(value))
     note = "Designed on the nominal plant: the norms, bounds and poles are its own, and not the family's."

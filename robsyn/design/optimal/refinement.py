@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from robsyn.analysis.norms import gramians
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.descent import Descent
 from robsyn.design.optimal.feedthrough import allowed_feedthroughs
@@ -20,6 +19,7 @@ from robsyn.design.optimal.scaling import scale
 from robsyn.design.optimal.sensitivities import h2_gradient, hinf_gradient, pole_gradient, pole_slacks
 from robsyn.lmi.conditioning import balancing
 from robsyn.lmi.regions import Region
+from robsyn.loops.norms import gramians
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from robsyn.analysis.norms import is_stable
 from robsyn.design.optimal.glover_doyle import glover_doyle
 from robsyn.design.optimal.regularisation import Sizes
+from robsyn.loops.norms import is_stable
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array

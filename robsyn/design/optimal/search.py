@@ -9,7 +9,6 @@ from importlib import import_module
 from operator import attrgetter
 from typing import NoReturn
 
-from robsyn.analysis.norms import h2_norm, hinf_norm
 from robsyn.design.optimal import obstacles
 from robsyn.design.optimal.candidates import Candidate, best_of
 from robsyn.design.optimal.feedthrough import check_feedthrough
@@ -23,6 +22,7 @@ from robsyn.design.optimal.starts import cautious_start, placed_starts
 from robsyn.design.optimal.youla.dual import dual_bounds
 from robsyn.design.optimal.youla.route import suits_youla, youla_route
 from robsyn.errors import DesignError
+from robsyn.loops.norms import h2_norm, hinf_norm
 from robsyn.support.deadline import Deadline
 from robsyn.support.isolation import can_fork
 

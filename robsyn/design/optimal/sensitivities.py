@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from robsyn.analysis.norms import gramians, hamiltonian_peak
 from robsyn.design.optimal.problem import Channel
 from robsyn.lmi.regions import Region
+from robsyn.loops.norms import gramians, hamiltonian_peak
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array, ComplexArray
 

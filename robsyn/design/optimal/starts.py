@@ -10,12 +10,12 @@ from scipy import linalg
 from slycot import sb01bd
 from slycot.exceptions import SlycotError
 
-from robsyn.analysis.norms import is_stable
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.riccati import lqg_controller, observer_controller, regularised, regulator
 from robsyn.design.optimal.scaling import scale
 from robsyn.lmi.regions import Region
+from robsyn.loops.norms import is_stable
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline

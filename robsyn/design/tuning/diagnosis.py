@@ -5,11 +5,11 @@ import numpy as np
 from robsyn.design.tuning.merit import PERFECT, Bench, Goal
 from robsyn.design.tuning.space import Space
 from robsyn.errors import DesignError
+from robsyn.loops.scores import FLOORS
 from robsyn.models.controller import PID
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.result import Verification
-from robsyn.verification.scoring import FLOORS
 
 # A loop this many times faster or slower than every corner of the plant is no design.
 TOO_FAST, TOO_SLOW = 1e4, 30

@@ -5,13 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 from robsyn.analysis.gain_range import gain_range
+from robsyn.analysis.gain_regions.lines import probe_points
+from robsyn.analysis.gain_regions.outline import Outline
+from robsyn.analysis.gain_regions.region import GainRegion
 from robsyn.analysis.regions import pi_region, pid_region
-from robsyn.analysis.stabilising.lines import probe_points
-from robsyn.analysis.stabilising.outline import Outline
-from robsyn.analysis.stabilising.region import Region
-from robsyn.analysis.stabilising.root_count import failures, loops_at_once
 from robsyn.design.tuning.space import Space
-from robsyn.models.plant_set import PlantSet
+from robsyn.loops.root_count import failures, loops_at_once
+from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.transfer import TransferBatch
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline, OutOfTime
@@ -88,5 +88,5 @@ def _from_regions(space: Space, members: PlantSet, deadline: Deadline) -> Array:
     return gains
 
 
-def _inside(region: Region) -> Array:
+def _inside(region: GainRegion) -> Array:
     return Outline(region.polygons).probes(per_ring=12, depths=(0.02, 0.2, 0.5, 0.9))

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsyn.analysis.stabilising.root_count import failures
 from robsyn.design.tuning.space import Space
+from robsyn.loops.polynomial_loops import PolynomialLoops
+from robsyn.loops.root_count import failures
+from robsyn.loops.scores import badness
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
-from robsyn.simulation.polynomials import with_width
+from robsyn.numerics.polynomials import with_width
 from robsyn.support.arrays import Array
-from robsyn.verification.scoring import badness, score_transfers
 
 # Merits fall in tiers: a finite objective, an infinite one, a requirement missed, and an unstable loop.
 NO_OBJECTIVE, MISSED, UNSTABLE = 1e3, 2e3, 4e3
@@ -83,7 +84,7 @@ class Bench:
     def scores(self, gains: Array, plants: TransferBatch, names: Collection[str]) -> dict[str, Array]:
         """Signed scores, with a row for each candidate and a column for each plant."""
         candidate, plant = np.divmod(np.arange(len(gains) * len(plants)), len(plants))
-        scores = score_transfers(plants[plant], self.space.batch(gains)[candidate], self.scenario, names)
+        scores = PolynomialLoops(plants[plant], self.space.batch(gains)[candidate]).scores(names, self.scenario)
         return {name: badness(name, values).reshape(len(gains), -1) for name, values in scores.items()}
 
     def add_worst_of(self, plants: TransferBatch, gains: Array) -> bool:

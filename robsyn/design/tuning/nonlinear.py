@@ -8,11 +8,11 @@ import numpy as np
 
 from robsyn.design.tuning.merit import Bench, Goal
 from robsyn.design.tuning.space import Space
-from robsyn.models.members import members_of
-from robsyn.models.plant_set import PlantSet
+from robsyn.loops.scores import TIME_SCORES
+from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
-from robsyn.simulation.result import TIME_SCORES, RunTooLong
+from robsyn.simulation.result import RunTooLong
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.nonlinear import NonlinearScorer
@@ -35,8 +35,8 @@ class ScenarioBench(Bench):
         self, space: Space, goal: Goal, plants: TransferBatch, plant: Any, scenario: Scenario, deadline: Deadline
     ) -> None:
         super().__init__(space, goal, None, plants)
-        self.members, self.work, self.deadline = members_of(plant), scenario, deadline
-        self.points = self.members.points(0, 1)
+        self.family, self.work, self.deadline = plant, scenario, deadline
+        self.points = self.family.points(0, 1)
 
     def add_point(self, point: Array) -> bool:
         known = len(self.points)
@@ -52,7 +52,7 @@ class ScenarioBench(Bench):
         for index in np.flatnonzero(worth_a_run):
             if not self.deadline.expired:
                 seconds = min(self.deadline.time_limit / 12, self.deadline.remaining + 1e-3)
-                scorer = NonlinearScorer(self.members, self.space.controller(gains[index]), self.work, seconds)
+                scorer = NonlinearScorer(self.family, self.space.controller(gains[index]), self.work, seconds)
                 with suppress(RunTooLong):
                     for name, values in scorer(self.points, timed).items():
                         worst[name][index] = values.max() if len(values) == len(self.points) else np.inf

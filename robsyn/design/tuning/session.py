@@ -6,25 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.analysis.sampling import fixed_members, sampler_of
 from robsyn.design.tuning import diagnosis
 from robsyn.design.tuning.guesses import first_guesses
 from robsyn.design.tuning.merit import NO_OBJECTIVE, UNSTABLE, Bench, Goal
 from robsyn.design.tuning.nonlinear import ScenarioBench, linearisations
 from robsyn.design.tuning.search import improved
 from robsyn.design.tuning.space import Space
+from robsyn.loops.scores import TIME_SCORES, badness
 from robsyn.models.controller import PID
-from robsyn.models.plant import LinearPlant
-from robsyn.models.plant_set import PlantSet
-from robsyn.models.scenario import Scenario
+from robsyn.models.families.plant_set import PlantSet
+from robsyn.models.scenario import Scenario, check_linear_scenario
 from robsyn.models.transfer import Transfer, TransferBatch
-from robsyn.simulation.linear import check_linear_scenario
-from robsyn.simulation.result import TIME_SCORES
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.support.progress import track
 from robsyn.verification.result import Verification
-from robsyn.verification.scoring import badness
 from robsyn.verification.verify import verify
 
 VERIFICATIONS, ROUNDS = 8, 16
@@ -61,14 +57,13 @@ class Session:
         self.rng, self.finished, self._verifying = np.random.default_rng(seed), False, 0.0
         self.guesses = np.empty((0, 3))
         self.settled = SETTLED if scenario is None else SETTLED_IN_SCENARIO
-        self.is_linear = isinstance(plant, LinearPlant)
+        self.is_linear = plant.is_linear
         if self.is_linear and scenario is not None:
             check_linear_scenario(scenario)
         linear = plant if self.is_linear else linearisations(plant, scenario, "i" in structure)
-        nominal, sampler = Transfer.of(linear.nominal), sampler_of(linear, self.rng, most_corners=256)
-        corners = self.rng.permutation(sampler.corners)
-        self.corners = sampler.batch(corners)
-        few = fixed_members(linear)[:8] or [nominal, *map(sampler.transfer, corners[:7])]
+        nominal, corners = Transfer.of(linear.nominal), self.rng.permutation(linear.corners(self.rng, 256))
+        self.corners = linear.sample(corners)
+        few = linear.listed[:8] or [nominal, *map(linear.exact_member, linear.from_unit(corners[:7]))]
         self.few = PlantSet(member.system() for member in few)
         self.space = Space(structure, tf, TransferBatch.of([nominal]))
         self.bench = Bench(self.space, goal, scenario if self.is_linear else None, self.space.nominal)
@@ -90,7 +85,7 @@ class Session:
                 break
         if not passed:
             tried = outcome.verification.tried
-            finished = self.finished and tried.numbered == tried.members.count
+            finished = self.finished and tried.numbered == tried.family.size
             raise diagnosis.failure(self.bench, outcome.controller, outcome.verification, finished, self.deadline)
         return min(passed, key=lambda each: each.objective)
 
@@ -216,4 +211,4 @@ class Session:
     @staticmethod
     def _passes(outcome: Verified) -> bool:
         tried = outcome.verification.tried
-        return outcome.verification.passed and tried.numbered == tried.members.count and outcome.objective < np.inf
+        return outcome.verification.passed and tried.numbered == tried.family.size and outcome.objective < np.inf

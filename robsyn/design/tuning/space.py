@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from robsyn.analysis.stabilising.root_count import roots
 from robsyn.design.rules import FILTER_RATIO
 from robsyn.models.controller import PID
 from robsyn.models.transfer import TransferBatch
+from robsyn.numerics.roots import roots
 from robsyn.support.arrays import Array, ComplexArray
 
 STRUCTURES = {"p": (0,), "pi": (0, 1), "pd": (0, 2), "pid": (0, 1, 2)}

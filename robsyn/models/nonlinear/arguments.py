@@ -10,10 +10,10 @@ import numpy as np
 
 from robsyn import limits
 from robsyn.errors import InputError, unknown_name
-from robsyn.models.expression import NAME, parse
 from robsyn.models.nonlinear.equations import Equations
 from robsyn.models.nonlinear.wrapped import WrappedSystem
 from robsyn.models.numbers import Interval, as_list, interval, real_number
+from robsyn.models.text.expression import NAME, parse
 from robsyn.support.arrays import Array
 
 

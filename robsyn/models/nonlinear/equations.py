@@ -11,8 +11,8 @@ from typing import Any
 import casadi
 
 from robsyn.errors import InputError, unknown_name
-from robsyn.models.expression import Call, Chain, Name, Node, Number, Power, names_in
 from robsyn.models.nonlinear.dynamics import Compiled, Dynamics
+from robsyn.models.text.expression import Call, Chain, Name, Node, Number, Power, names_in
 from robsyn.support.arrays import Array
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}

@@ -11,7 +11,8 @@ import numpy as np
 
 from robsyn import limits
 from robsyn.errors import InputError
-from robsyn.models.box import Box
+from robsyn.models.families.box import Box, BoxFamily
+from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.nonlinear import arguments
 from robsyn.models.nonlinear.curve import SteadyStateCurve, trace
 from robsyn.models.nonlinear.dynamics import Dynamics
@@ -19,15 +20,13 @@ from robsyn.models.nonlinear.levels import working_points
 from robsyn.models.nonlinear.operating import OperatingPoint
 from robsyn.models.nonlinear.steady import Rest, every_root
 from robsyn.models.numbers import Interval, interval, real_number
-from robsyn.models.plant import Plant
-from robsyn.models.plant_set import PlantSet
 from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.support.progress import track
 
 
-class NonlinearPlant(Plant):
+class NonlinearPlant(BoxFamily):
     """A plant dx/dt = f(x, parameters), with one parameter as its input and one variable as its output.
 
     Parameters
@@ -53,6 +52,9 @@ class NonlinearPlant(Plant):
     >>> tank.linearize()
     PlantSet(3 plants)
     """
+
+    is_linear = False
+    shape = (1, 1)
 
     def __init__(
         self,
@@ -111,7 +113,7 @@ class NonlinearPlant(Plant):
         """
         known = (*self.variables, *self.parameters)
         pins = {arguments.known_name(k, "name to pin", known): real_number(v, k) for k, v in (start or {}).items()}
-        return self._operating.member(pins, {} if point is None else self.box.named(point))
+        return self._operating.member(pins, {} if point is None else self.named(point))
 
     def steady_state(self, /, **pinned: Any) -> dict[str, float]:
         """The nominal plant's states, input and output at rest.
@@ -205,7 +207,7 @@ class NonlinearPlant(Plant):
 
     def member(self, point: Array) -> "NonlinearPlant":
         """The plant with its uncertain parameters fixed at a point of the box."""
-        fixed = self.box.named(point)
+        fixed = self.named(point)
         guess = {name: value for name, value in zip(self.states, self._guess, strict=True) if not np.isnan(value)}
         with suppress(InputError):  # A plant that only rests under pins still has members.
             *states, fixed[self.input] = self.rest(point).point.tolist()

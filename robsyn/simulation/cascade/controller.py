@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from robsyn.models.laws import Flow, Panel, Reading, SampledController, Sampler
 from robsyn.models.scenario import Scenario
 from robsyn.simulation.cascade.estimator import Model, ModelEstimator, StateFilter
 from robsyn.simulation.cascade.outer import Branch
 from robsyn.simulation.cascade.placement import InnerController, place_poles
 from robsyn.simulation.cascade.survey import Survey
-from robsyn.simulation.sampled import Flow, Panel, Reading, SampledController, Sampler
 from robsyn.support.arrays import Array
 
 if TYPE_CHECKING:

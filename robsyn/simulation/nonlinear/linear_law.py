@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from robsyn.models.controller import as_controller
+from robsyn.models.laws import Flow, Law, Reading
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space, require_siso
-from robsyn.simulation.sampled import Flow, Law, Reading
 from robsyn.support.arrays import Array
 
 FILTER_SPEED = 200  # How much faster than the loop an added filter is.

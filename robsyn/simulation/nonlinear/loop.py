@@ -3,9 +3,9 @@
 import casadi
 import numpy as np
 
+from robsyn.models.laws import Law, Reading
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.dynamics import Compiled
-from robsyn.simulation.sampled import Law, Reading
 from robsyn.support.arrays import Array
 
 INTEGRALS = ("iae", "ise", "itae")

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robsyn.loops.response.transients import SETTLING_BAND, shape_scores
+from robsyn.loops.scores import TIME_SCORES
+from robsyn.models.laws import Law, SampledController
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.steady import Rest
 from robsyn.models.scenario import Scenario
 from robsyn.simulation.nonlinear.loop import INTEGRALS, ClosedLoop
-from robsyn.simulation.result import TIME_SCORES, Simulation
-from robsyn.simulation.sampled import Law, SampledController
-from robsyn.simulation.transients import SETTLING_BAND, shape_scores
+from robsyn.simulation.result import Simulation
 from robsyn.support.arrays import Array
 
 DIVERGED = 1e4  # An error this many times the size of the output is a divergence.
@@ -54,7 +55,7 @@ def outcome(
             notes.append(f"The run did not settle: {_last_stretch(plant, time, signals)}.")
     kept = np.append(np.arange(0, len(time) - 1, len(time) // KEPT_SAMPLES + 1), len(time) - 1)
     kept = kept[kept < count]
-    parameters = {name: scenario.start.get(name, value) for name, value in plant.box.named(point).items()}
+    parameters = {name: scenario.start.get(name, value) for name, value in plant.named(point).items()}
     signals = {name: values[kept] for name, values in signals.items()}
     return Simulation(time[kept], signals, scores, parameters, diverged_at, settled, tuple(notes))
 

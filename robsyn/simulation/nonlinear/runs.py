@@ -6,6 +6,7 @@ import numpy as np
 
 from robsyn.errors import unknown_name
 from robsyn.models.controller import unwrap_design
+from robsyn.models.laws import Reading, SampledController, Sampler
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.steady import Rest
 from robsyn.models.scenario import Scenario
@@ -17,7 +18,6 @@ from robsyn.simulation.nonlinear.scales import scales
 from robsyn.simulation.nonlinear.stepper import Stepper
 from robsyn.simulation.nonlinear.timeline import Timeline
 from robsyn.simulation.result import RunTooLong, Simulation
-from robsyn.simulation.sampled import Reading, SampledController, Sampler
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline, OutOfTime
 from robsyn.support.progress import track

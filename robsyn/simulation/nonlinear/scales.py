@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robsyn.models.laws import Law
 from robsyn.models.nonlinear.steady import Rest
 from robsyn.models.scenario import Scenario
 from robsyn.simulation.nonlinear.loop import ClosedLoop
-from robsyn.simulation.sampled import Law
 from robsyn.support.arrays import Array
 
 LEAST_MOVE = 1e-3  # as a share of the value at rest

@@ -9,9 +9,9 @@ import control
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.expression import names_in, parse
+from robsyn.models.families.plant_set import as_member
 from robsyn.models.numbers import exact_number
-from robsyn.models.plant_set import as_member
+from robsyn.models.text.expression import names_in, parse
 from robsyn.study.systems import transfer_function
 from robsyn.study.table import names_under
 from robsyn.study.tables.columns import Columns

@@ -8,10 +8,10 @@ from flint import fmpq_poly
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.exact.polynomials import coefficients_of, fraction, rational
-from robsyn.models.expansion import Expansion
-from robsyn.models.expression import parse
+from robsyn.models.families.parametric import ParametricPlant
 from robsyn.models.numbers import Interval, exact_number
-from robsyn.models.parametric import ParametricPlant
+from robsyn.models.text.expansion import Expansion
+from robsyn.models.text.expression import parse
 from robsyn.models.transfer import Transfer
 
 

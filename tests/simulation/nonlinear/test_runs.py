@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 import robsyn as rs
 from benchmarks.reactors import reactor, study_tables
+from robsyn.loops.scores import TIME_SCORES
 from robsyn.simulation.nonlinear import run_nonlinear, runs
-from robsyn.simulation.result import TIME_SCORES
 from robsyn.support.deadline import Deadline
 
 pytestmark = pytest.mark.filterwarnings("error")

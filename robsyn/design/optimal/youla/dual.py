@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsyn.analysis.norms import is_stable
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.scaling import scale
@@ -22,6 +21,7 @@ from robsyn.design.optimal.youla.cost import Cost, SampledLoop
 from robsyn.design.optimal.youla.grid import covering, phase_grid
 from robsyn.design.optimal.youla.parametrisation import Parametrisation
 from robsyn.lmi.regions import Region
+from robsyn.loops.norms import is_stable
 from robsyn.support.arrays import ComplexArray
 from robsyn.support.deadline import Deadline
 

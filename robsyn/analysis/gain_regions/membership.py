@@ -1,0 +1,36 @@
+"""Whether one controller stabilises a whole family, as a proof one way or the other."""
+
+from robsyn.analysis.time_limited import is_costly
+from robsyn.errors import InputError, RobsynError
+from robsyn.exact.polynomials import is_hurwitz, polynomial
+from robsyn.loops.transfer import ILL_POSED
+from robsyn.models.families.family import Family
+from robsyn.models.transfer import Transfer
+from robsyn.proofs.decide import is_robustly_stable
+from robsyn.support.deadline import Deadline
+
+
+def stabilises(plant: Family, controller: Transfer, deadline: Deadline) -> bool:
+    """Whether every member's loop is well-posed and stable. A short list needs no search and no certificate."""
+    num, den = polynomial(controller.num), polynomial(controller.den)
+    if not plant.has_delay and not is_costly(plant) and (members := plant.listed):
+        return all(
+            _is_well_posed(each, controller) and is_hurwitz(polynomial(each.den) * den + polynomial(each.num) * num)
+            for each in members
+        )
+    if (stable := is_robustly_stable(plant, controller.system(), deadline)) is None:
+        raise RobsynError(
+            f"Stability could be neither proved nor refuted within {deadline.time_limit:g} s. The controller may lie "
+            "very near the stability boundary. Raise time_limit, or call verify for a sampled verdict."
+        )
+    return stable
+
+
+def require_well_posed(plant: Transfer, controller: Transfer) -> None:
+    if not _is_well_posed(plant, controller):
+        raise InputError(ILL_POSED)
+
+
+def _is_well_posed(plant: Transfer, controller: Transfer) -> bool:
+    den, num = polynomial(plant.den) * polynomial(controller.den), polynomial(plant.num) * polynomial(controller.num)
+    return bool(plant.delay) or (den + num).degree() == max(den.degree(), num.degree())

@@ -1,0 +1,92 @@
+"""Closes a controller around the members of any linear family, in the form that suits them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import control
+
+from robsyn.errors import InputError
+from robsyn.loops.base import Loops
+from robsyn.loops.lft import LftLoops, close_lft
+from robsyn.loops.polynomial_loops import PolynomialLoops
+from robsyn.loops.state import StateLoop
+from robsyn.loops.state_loops import StateSpaceLoops
+from robsyn.models.families.family import Family, LinearSystem
+from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario
+from robsyn.models.systems import as_state_space, is_proper
+from robsyn.models.transfer import Transfer, TransferBatch
+from robsyn.support.arrays import Array
+from robsyn.support.deadline import GRACE, NEVER, Deadline
+
+# Past this order a state-space model is better left as it is than turned into polynomials.
+_POLYNOMIAL_STATES = 12
+# The exact polynomials of a dense model take this many seconds times the fourth power of its states: 7 s for 200.
+_CONVERSION_SECONDS = 4.5e-9
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """u = C (r - y); or, with `lft`, u = K y on a generalised plant whose last `nz2` outputs are the H2 channel."""
+
+    lft: bool = False
+    nz2: int = 0
+
+
+FEEDBACK = Wiring()
+
+
+class ClosedFamily:
+    """A family under one controller, which is converted once. Called with points, it gives those members' loops."""
+
+    def __init__(
+        self,
+        family: Family,
+        controller: control.LTI,
+        wiring: Wiring = FEEDBACK,
+        scenario: Scenario | None = None,
+        deadline: Deadline = NEVER,
+    ) -> None:
+        self.family, self.wiring, self.scenario = family, wiring, scenario
+        self._controller: Realisation | TransferBatch
+        if wiring.lft or _needs_state_space(family, controller, scenario):
+            self._controller = Realisation.of(as_state_space(controller, "K" if wiring.lft else "controller"))
+        else:
+            if family.listed_orders and deadline is not NEVER:
+                listed = family.points(0, 1 if family.has_interior else family.size)
+                require_time_for_polynomials(map(family.member, listed), deadline)
+            self._controller = TransferBatch.of([Transfer.of(controller)])
+
+    def __call__(self, points: Array) -> Loops:
+        controller = self._controller
+        if isinstance(controller, TransferBatch):
+            return PolynomialLoops(self.family.batch(points), controller)
+        plants = [Realisation.of(as_state_space(self.family.member(point), "plant")) for point in points]
+        if self.wiring.lft:
+            return LftLoops([close_lft(plant, controller) for plant in plants], self.wiring.nz2)
+        return StateSpaceLoops([StateLoop.of(plant, controller) for plant in plants])
+
+    @property
+    def nominal(self) -> Loops:
+        return self(self.family.points(0, 1))
+
+
+def require_time_for_polynomials(systems: Iterable[LinearSystem], deadline: Deadline) -> None:
+    """Refuses to start on the exact transfer functions of large models, which cannot be interrupted."""
+    states = [getattr(getattr(system, "sys", system), "nstates", None) or 0 for system in systems]
+    seconds = _CONVERSION_SECONDS * sum(count**4 for count in states)
+    if seconds > deadline.remaining + GRACE:
+        raise InputError(
+            "Limits, noise, dead time and an ideal derivative need the plant's transfer function, which can take "
+            f"{seconds:.0f} s to find for so many states. Raise time_limit, or reduce the model."
+        )
+
+
+def _needs_state_space(family: Family, controller: control.LTI, scenario: Scenario | None) -> bool:
+    stepped = scenario is not None and not scenario.keeps_linear
+    if family.shape != (1, 1):
+        if stepped:
+            raise InputError("limits and noise need a plant with one input and one output.")
+        return True
+    states = max(getattr(system, "nstates", None) or 0 for system in (family.nominal, controller))
+    return states > _POLYNOMIAL_STATES and is_proper(controller) and not stepped and not family.has_delay

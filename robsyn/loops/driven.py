@@ -1,0 +1,116 @@
+"""Stable rational loops in a scenario: between its events, each is a free response towards a new rest."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robsyn.loops.response.march import free_response, increments
+from robsyn.loops.response.pieces import EVERY_MEASURE, Pieces, Tally, tally
+from robsyn.loops.response.transients import SETTLING_BAND, setpoint_steps
+from robsyn.loops.state import StateLoop
+from robsyn.loops.step_scores import transients
+from robsyn.loops.transfer import TransferLoops
+from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.support.arrays import Array, ComplexArray, Mask
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """What was measured between two events."""
+
+    begin: float
+    errors: list[Tally]
+    controls: list[Tally]
+    last_error: Array
+
+
+@dataclass(frozen=True)
+class DrivenLoops:
+    """Stable loops with signals (errors, controls) = c x + final w, where x' = a x, and x jumps by kick dw."""
+
+    a: Array
+    c: Array
+    kick: Array
+    final: Array
+    poles: ComplexArray
+    outputs: int
+    impulsive: Mask
+
+    @classmethod
+    def of_transfers(cls, loops: TransferLoops, poles: ComplexArray) -> "DrivenLoops":
+        a, state, c = transients(loops)
+        error, control, load = c.swapaxes(0, 1)
+        offset, held, load_offset = loops.final.T
+        # One copy of the states answers each input. A load moves the error by -GS, and the control by -T = S - 1.
+        return cls(
+            np.block([[a, 0 * a], [0 * a, a]]),
+            np.stack([np.hstack([error, -load]), np.hstack([control, error])], axis=1),
+            np.stack([np.hstack([state, 0 * state]), np.hstack([0 * state, state])], axis=2),
+            np.moveaxis(np.array([[offset, -load_offset], [held, offset - 1]]), 2, 0),
+            poles if loops.order else np.full((len(loops), 1), -1 + 0j),
+            1,
+            loops.impulsive,
+        )
+
+    @classmethod
+    def of_state_loop(cls, loop: StateLoop) -> "DrivenLoops":
+        kick, final = -loop.rest @ loop.spread, loop.final @ loop.spread
+        return cls(
+            loop.a[None], loop.c[None], kick[None], final[None], loop.poles[None], loop.outputs, np.array([False])
+        )
+
+    def scores(self, scenario: Scenario, record: Callable[[Pieces], None] | None = None) -> dict[str, Array]:
+        """The scores in the scenario, as `shape_scores` defines them. `record` gets the response, on finer steps."""
+        steps = setpoint_steps(scenario, start=0.0)
+        sizes = np.abs(steps)[:, None] * np.ones(len(self.a))
+        if not steps.any():
+            sizes[:] = np.max([error.peak() for part in self._run(scenario, sizes) for error in part.errors], axis=0)
+        parts = self._run(scenario, SETTLING_BAND * sizes, record)
+        errors = [error for part in parts for error in part.errors]
+        scores = {name: np.sum([getattr(error, name) for error in errors], axis=0) for name in ("iae", "ise", "itae")}
+        overshoot, settling = np.zeros((2, len(self.a)))
+        for step, size, part in zip(steps, sizes, parts, strict=True):
+            for error in part.errors if step else ():
+                overshoot = np.maximum(overshoot, 100 * np.maximum(-error.low / step, -error.high / step))
+            if step or not steps.any():
+                exits = np.max([error.exit_time for error in part.errors], axis=0)
+                settling = np.maximum(
+                    settling, np.where(part.last_error > SETTLING_BAND * size, np.inf, exits - part.begin)
+                )
+        peak = np.max([control.peak() for part in parts for control in part.controls], axis=0)
+        jolted = self.impulsive & scenario_inputs(scenario, np.array(scenario.breakpoints[:-1]))[0].any()
+        return scores | {
+            "overshoot": overshoot,
+            "settling_time": settling,
+            "peak_control": np.where(jolted, np.inf, peak),
+            "steady_error": parts[-1].last_error,
+        }
+
+    def _run(self, scenario: Scenario, bands: Array, record: Callable[[Pieces], None] | None = None) -> list[_Stretch]:
+        count, order = self.a.shape[:2]
+        events = np.array(scenario.breakpoints)
+        inputs = np.column_stack(scenario_inputs(scenario, events[:-1]))
+        # A last, constant state carries the signals' levels at rest.
+        a = np.pad(self.a, [(0, 0), (0, 1), (0, 1)])
+        state, speed, parts = np.tile(np.eye(order + 1)[-1], (count, 1)), np.abs(self.poles).max(axis=1), []
+        jumps = np.diff(inputs, axis=0, prepend=0)
+        for begin, length, level, jump, band in zip(events, np.diff(events), inputs, jumps, bands, strict=False):
+            state[:, :-1] += self.kick @ jump
+            c = np.concatenate([self.c, (self.final @ level)[:, :, None]], axis=2)
+            errors = [Tally(count, EVERY_MEASURE, band) for _ in range(self.outputs)]
+            controls = [Tally(count, ["extremes"]) for _ in range(c.shape[1] - self.outputs)]
+            response = free_response(a, state, c, self.poles, length, refinement=8 if record else 1)
+            tally(_from_time(begin, response, record), errors + controls)
+            state = state + np.vecdot(increments(a, np.full(count, length), speed), state[:, None])
+            last_error = np.abs(np.vecdot(c[:, : self.outputs], state[:, None])).max(axis=1)
+            parts.append(_Stretch(begin, errors, controls, last_error))
+        return parts
+
+
+def _from_time(begin: float, response: Iterator[Pieces], record: Callable[[Pieces], None] | None) -> Iterator[Pieces]:
+    for pieces in response:
+        pieces.start[:] += begin
+        if record:
+            record(pieces)
+        yield pieces

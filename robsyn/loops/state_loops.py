@@ -1,0 +1,91 @@
+"""Loops of any size, computed in state space one at a time."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robsyn.loops.base import Loops, Run, exact_runs
+from robsyn.loops.driven import DrivenLoops
+from robsyn.loops.frequency import state_margins
+from robsyn.loops.norms import hinf_norm, response
+from robsyn.loops.response.march import increments, trajectory
+from robsyn.loops.scores import FLOORS, LOAD_SCORES, TIME_SCORES, columns, unstable_scores
+from robsyn.loops.state import StateLoop
+from robsyn.loops.step_scores import state_step_scores
+from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.numerics.stability import abscissa, is_stable
+from robsyn.support.arrays import Array, ComplexArray
+from robsyn.support.deadline import NEVER, Deadline
+
+# Loops of up to this many states take a few milliseconds each, and so go to a worker in batches.
+FEW_STATES = 24
+_UNSTABLE_STEPS, _DIVERGED = 512, 1e12
+
+
+@dataclass(frozen=True)
+class StateSpaceLoops(Loops):
+    loops: Sequence[StateLoop]
+
+    def chunk(self, scenario: Scenario | None) -> int:
+        return 16 if len(self.loops[0].a) <= FEW_STATES else 1
+
+    def poles(self) -> list[ComplexArray]:
+        return [loop.poles for loop in self.loops]
+
+    def response(self, omega: Array) -> ComplexArray:
+        return np.array([[response(_sensitivity(loop), each) for each in omega] for loop in self.loops])
+
+    @np.errstate(all="ignore")
+    def scores(
+        self, names: Collection[str], scenario: Scenario | None = None, deadline: Deadline = NEVER
+    ) -> dict[str, Array]:
+        # What is not computed keeps these values, which also mean that a run had no incident.
+        unstable = {name: values[0] for name, values in unstable_scores(names, 1).items()}
+        return columns([unstable | _scores(loop, names, scenario) for loop in self.loops], names)
+
+    @np.errstate(all="ignore")
+    def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
+        return [
+            exact_runs(DrivenLoops.of_state_loop(loop), scenario)[0]
+            if is_stable(loop.poles)
+            else _unstable_run(loop, scenario)
+            for loop in self.loops
+        ]
+
+
+def _sensitivity(loop: StateLoop) -> Realisation:
+    return Realisation(loop.a, loop.b, loop.c, loop.d).part(slice(loop.outputs), slice(loop.outputs))
+
+
+def _scores(loop: StateLoop, names: Collection[str], scenario: Scenario | None) -> dict[str, float]:
+    scores, sensitivity = {"abscissa": abscissa(loop.poles)}, _sensitivity(loop)
+    if not is_stable(loop.poles):
+        return scores
+    if "ms" in names:
+        scores["ms"] = hinf_norm(sensitivity)
+    if "mt" in names:
+        scores["mt"] = hinf_norm(sensitivity._replace(D=sensitivity.D - np.eye(loop.outputs)))
+    if set(names) & set(FLOORS):
+        scores |= state_margins(loop)
+    if set(names) & {*TIME_SCORES, *LOAD_SCORES}:
+        scores |= state_step_scores(loop)
+    if scenario is not None and set(names) & set(TIME_SCORES):
+        scores |= {name: value[0] for name, value in DrivenLoops.of_state_loop(loop).scores(scenario).items()}
+    return scores
+
+
+def _unstable_run(loop: StateLoop, scenario: Scenario) -> Run:
+    order, events = len(loop.a), np.array(scenario.breakpoints)
+    a = np.block([[loop.a, loop.b @ loop.spread], [np.zeros((2, order + 2))]])[None]
+    c, state, samples = np.hstack([loop.c, loop.d @ loop.spread]), np.zeros((1, order + 2)), []
+    for begin, end, *inputs in zip(events, events[1:], *scenario_inputs(scenario, events), strict=False):
+        state[0, order:], step = inputs, np.array([(end - begin) / _UNSTABLE_STEPS])
+        transition = increments(a, step, np.maximum(np.abs(loop.poles).max(), 1 / step)) + np.eye(order + 2)
+        states = trajectory(transition, state, _UNSTABLE_STEPS)
+        samples.append(np.vstack([np.linspace(begin, end, _UNSTABLE_STEPS + 1), c @ states[0].T])[:, :-1])
+        state = states[:, -1]
+    time, signals = np.hstack(samples)[0], np.hstack(samples)[1:]
+    signals[:, np.logical_or.accumulate(~(np.abs(signals) < _DIVERGED).all(axis=0))] = np.nan
+    return Run(time, signals, dict.fromkeys(TIME_SCORES, np.inf), stable=False)

@@ -1,0 +1,122 @@
+"""Scores of stable loops for a unit step, over an infinite horizon."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
+
+from robsyn.loops.dead_time import DelayLoops
+from robsyn.loops.response.march import free_response
+from robsyn.loops.response.pieces import Pieces, Tally, tally
+from robsyn.loops.response.transients import SETTLING_BAND
+from robsyn.loops.scores import LOAD_SCORES
+from robsyn.loops.state import StateLoop
+from robsyn.loops.transfer import TransferLoops
+from robsyn.numerics.polynomials import multiply, routh_form
+from robsyn.numerics.stability import is_stiff
+from robsyn.support.arrays import Array, ComplexArray
+
+# An offset below this share of the response is what rounding leaves of an integrator, and counts as none.
+NO_OFFSET = 1e-10
+
+
+def transients(loops: TransferLoops) -> tuple[Array, Array, Array]:
+    """A, x(0) and C such that C x is error, control and load response, each less its final value."""
+    # (num/den - final)/s is strictly proper. A static loop first gets a pole that cancels, so that it has a state.
+    lag = np.ones((1, 1 if loops.order else 2))
+    rest = loops.responses - loops.final[:, :, None] * loops.characteristic[:, None]
+    nums = rest[:, :, :-1] if loops.order else np.zeros_like(rest)
+    return routh_form(nums, multiply(loops.characteristic, lag))
+
+
+def rational_step_scores(loops: TransferLoops, poles: ComplexArray, names: Collection[str]) -> dict[str, Array]:
+    a, state, c = transients(loops)
+    poles = poles if loops.order else np.full((len(loops), 1), -1 + 0j)
+    squares = np.vecdot(c, c) / 2
+    signals = 3 if set(LOAD_SCORES) & set(names) else 2 if "peak_control" in names else 1
+    closed_form = not set(names) - {"ise", "steady_error"}
+    response = iter(()) if closed_form else free_response(a, state, c[:, :signals], poles)
+    return _single_loop_scores(loops, response, names, squares)
+
+
+def delay_step_scores(loops: DelayLoops, names: Collection[str]) -> dict[str, Array]:
+    return _single_loop_scores(loops.loops, loops.step_response(), names)
+
+
+def _single_loop_scores(
+    loops: TransferLoops, response: Iterator[Pieces], names: Collection[str], squares: Array | None = None
+) -> dict[str, Array]:
+    count, (offset, held, load_offset) = len(loops), loops.final.T
+    rise = _rise(offset)
+    band = SETTLING_BAND * np.abs(rise) if "settling_time" in names else None
+    integrated = ["ise"] if squares is None else []
+    error = Tally(
+        count, ["iae", *integrated, *["itae"] * ("itae" in names), *["extremes"] * ("overshoot" in names)], band
+    )
+    control = Tally(count, ["extremes"]) if "peak_control" in names else None
+    load = Tally(count, ["iae", "extremes", *integrated])
+    tally(response, [error, control, load if set(LOAD_SCORES) & set(names) else None])
+    if squares is not None:
+        error.ise, load.ise = squares[:, 0], squares[:, 2]
+    tracks = np.abs(offset) <= NO_OFFSET
+    rejects = np.abs(load_offset) <= NO_OFFSET * load.peak(load_offset)
+    scores = {
+        "iae": np.where(tracks, error.iae, np.inf),
+        "ise": np.where(tracks, error.ise, np.inf),
+        "itae": np.where(tracks, error.itae, np.inf),
+        "overshoot": _overshoot(error, rise),
+        "settling_time": error.exit_time,
+        "steady_error": np.abs(offset),
+        "load_iae": np.where(rejects, load.iae, np.inf),
+        "load_ise": np.where(rejects, load.ise, np.inf),
+        "load_peak": load.peak(load_offset),
+    }
+    if control is not None:
+        scores["peak_control"] = np.where(loops.impulsive, np.inf, control.peak(held))
+    return {name: scores[name] for name in names}
+
+
+def _rise(offset: Array) -> Array:
+    """How far the output moves. One that returns to zero is measured against the step."""
+    return np.where(np.abs(1 - offset) > NO_OFFSET, 1 - offset, 1.0)
+
+
+def _overshoot(error: Tally, rise: Array) -> Array:
+    excess = np.maximum(-error.low / rise, -error.high / rise)
+    return np.where(excess > NO_OFFSET, 100 * excess, 0.0)
+
+
+def state_step_scores(loop: StateLoop) -> dict[str, float]:
+    """Each set-point steps in turn, then each load. Integrals are sums over steps and errors, the rest the worst."""
+    count, outputs = loop.b.shape[1], loop.outputs
+    errors = loop.final[:outputs]
+    rise = np.ones(count)
+    rise[:outputs] = _rise(np.diag(errors))
+    stiff = is_stiff(loop.poles)
+    tallies = [Tally(count, ["iae", "itae", *["ise"] * stiff], SETTLING_BAND * np.abs(rise)) for _ in range(outputs)]
+    controls = [Tally(count, ["extremes"]) for _ in range(count - outputs)]
+    a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
+    tally(free_response(a, -loop.rest.T, c, poles), tallies + controls)
+    if stiff:
+        ise = np.sum([error.ise for error in tallies], axis=0)
+    else:
+        energy = solve_continuous_lyapunov(loop.a.T, -loop.c[:outputs].T @ loop.c[:outputs])
+        ise = np.abs(np.diag(loop.rest.T @ energy @ loop.rest))
+    iae = np.sum([error.iae for error in tallies], axis=0)
+    peaks = np.max([error.peak(final) for error, final in zip(tallies, errors, strict=True)], axis=0)
+    steps, loads = slice(outputs), slice(outputs, None)
+    untracked = 0 if np.abs(errors[:, steps]).max() <= NO_OFFSET else np.inf
+    unrejected = 0 if (np.abs(errors[:, loads]) <= NO_OFFSET * peaks[loads]).all() else np.inf
+    efforts = zip(controls, loop.final[outputs:], strict=True)
+    return {
+        "iae": iae[steps].sum() + untracked,
+        "ise": ise[steps].sum() + untracked,
+        "itae": sum(error.itae[steps].sum() for error in tallies) + untracked,
+        "overshoot": max(_overshoot(error, rise)[index] for index, error in enumerate(tallies)),
+        "settling_time": max(error.exit_time[steps].max() for error in tallies),
+        "peak_control": max(control.peak(final)[steps].max() for control, final in efforts),
+        "steady_error": np.abs(errors[:, steps]).max(),
+        "load_iae": iae[loads].sum() + unrejected,
+        "load_ise": ise[loads].sum() + unrejected,
+        "load_peak": peaks[loads].max(),
+    }

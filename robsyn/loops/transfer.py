@@ -1,0 +1,88 @@
+"""Single loops as polynomials, one a row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from robsyn.models.transfer import TransferBatch
+from robsyn.numerics.polynomials import degrees, multiply, with_width
+from robsyn.support.arrays import Array, Mask, Rows
+
+ILL_POSED = "The loop is ill-posed: 1 + G C is zero at infinite frequency, so its equations have no solution."
+
+
+@dataclass(frozen=True)
+class TransferLoops:
+    """Single loops of one order, one a row. With G = N/D and C = Nc/Dc, the four products over one width.
+
+    Over the characteristic polynomial D Dc + N Nc they are the loop's transfer functions: D Dc from set-point to
+    error, N Nc to output, D Nc to control, and N Dc from a load at the plant's input to the output. Where the
+    third is improper, as with an ideal derivative, the row is `impulsive` and `effort` leaves the impulse out.
+    """
+
+    den: Array
+    num: Array
+    effort: Array
+    load: Array
+    delay: Array
+    impulsive: Mask
+
+    @classmethod
+    def groups(cls, plants: TransferBatch, controllers: TransferBatch) -> Iterator[tuple[Rows, "TransferLoops"]]:
+        """The loops that have a solution, grouped by order and by whether they have dead time."""
+        factors = (plants.den, controllers.den), (plants.num, controllers.num)
+        factors_crossed = (plants.den, controllers.num), (plants.num, controllers.den)
+        products = [multiply(*pair) for pair in (*factors, *factors_crossed)]
+        width = max(product.shape[1] for product in products)
+        den, num, effort, load = (with_width(product, width) for product in products)
+        delay = np.broadcast_to(plants.delay, len(den))
+        order = np.maximum(degrees(den), degrees(num))
+        solvable = np.where(delay > 0, degrees(den), degrees(den + num)) == order
+        solvable &= np.isfinite(den + num + effort + load).all(axis=1) & (order >= 0)
+        kinds = 2 * order + (delay > 0)
+        for kind in np.unique(kinds[solvable]):
+            rows = np.flatnonzero(solvable & (kinds == kind))
+            kept = kind // 2 + 1
+            leading = np.where(delay[rows, None] > 0, den[rows], den[rows] + num[rows])[:, -kept:]
+            proper_effort = _without_impulses(effort[rows], leading)
+            impulsive = degrees(effort[rows]) >= kept
+            yield (
+                rows,
+                cls(den[rows, -kept:], num[rows, -kept:], proper_effort, load[rows, -kept:], delay[rows], impulsive),
+            )
+
+    def __len__(self) -> int:
+        return len(self.den)
+
+    def __getitem__(self, rows: Any) -> "TransferLoops":
+        return TransferLoops(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+
+    @property
+    def order(self) -> int:
+        return self.den.shape[1] - 1
+
+    @cached_property
+    def characteristic(self) -> Array:
+        """The closed-loop polynomial, were there no dead time."""
+        return self.den + self.num
+
+    @cached_property
+    def responses(self) -> Array:
+        """The numerators of error, control and load response, indexed [loop, signal, coefficient]."""
+        return np.stack([self.den, self.effort, self.load], axis=1)
+
+    @cached_property
+    def final(self) -> Array:
+        """Where error, control and load response end after a unit step, indexed [loop, signal]."""
+        return self.responses[:, :, -1] / self.characteristic[:, -1:]
+
+
+def _without_impulses(num: Array, den: Array) -> Array:
+    """The numerator that is left when the terms in s, s^2, ... are divided out of num/den."""
+    width = den.shape[1]
+    for shift in range(num.shape[1] - width):
+        num[:, shift : shift + width] -= num[:, shift, None] / den[:, :1] * den
+    return num[:, -width:]

@@ -1,0 +1,1 @@
+"""The kinds of linear plant, one to a file, and the `Family` that they share."""

@@ -1,0 +1,39 @@
+"""The verdict on a claim."""
+
+import control
+
+from robsyn.errors import InputError
+from robsyn.exact import checker
+from robsyn.models.families.family import Family
+from robsyn.proofs.certificate import Certificate
+from robsyn.proofs.question import TOO_CLOSE, TOUCHING, Finding, Question
+from robsyn.proofs.table import settle
+from robsyn.proofs.verdict import Status, Verdict
+from robsyn.proofs.witness import instability_in_words, witness_at
+from robsyn.support.deadline import Deadline
+
+
+def decide(question: Question) -> Verdict:
+    """A proof that is not finished by the question's deadline gives "sampled". An ill-posed loop is an InputError."""
+    return verdict_of(question, settle(question))
+
+
+def verdict_of(question: Question, finding: Finding) -> Verdict:
+    if finding.holds is None:
+        return Verdict("sampled", "sampling", finding.note, near_axis=finding.note in (TOO_CLOSE, TOUCHING))
+    status: Status = "proved" if finding.holds else "refuted"
+    content = {"format": checker.FORMAT, "verdict": status, "theorem": finding.theorem, **question.statement}
+    content["evidence"] = finding.evidence
+    certificate = Certificate({**content, "digest": checker.digest(content)})
+    if finding.holds:
+        return Verdict(status, finding.theorem, finding.note, None, certificate)
+    witness = witness_at(question, finding)
+    return Verdict(status, finding.theorem, instability_in_words(question.plant, witness), witness, certificate)
+
+
+def is_robustly_stable(plant: Family, controller: control.LTI, deadline: Deadline) -> bool | None:
+    """Whether u = C (r - y) stabilises every member, exactly; None if undecided. An ill-posed loop is not stable."""
+    try:
+        return settle(Question(plant, controller, deadline)).holds
+    except InputError:
+        return False

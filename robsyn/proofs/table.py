@@ -1,0 +1,39 @@
+"""The provers, cheapest first. The first that decides a question ends the search."""
+
+from robsyn.errors import InputError
+from robsyn.exact.budget import TooCostly
+from robsyn.exact.systems import Unsuitable
+from robsyn.proofs import finite, interval, parametric, polytope, screening
+from robsyn.proofs.question import Finding, Prover, Question, undecided
+
+PROVERS = [
+    Prover(None, screening.witness_among_suspects),
+    Prover("set", finite.by_members),
+    Prover("interval", interval.by_kharitonov),
+    Prover("parametric", parametric.witness_among_corners),
+    Prover("parametric", parametric.by_edges, parametric.suits_edges),
+    Prover("parametric", parametric.by_determinant, parametric.has_small_determinant),
+    Prover("parametric", parametric.by_few_cells, parametric.suits_exclusion),
+    Prover("parametric", parametric.witness_uphill),
+    Prover("parametric", parametric.by_determinant, parametric.has_large_determinant),
+    Prover("parametric", parametric.by_many_cells, parametric.needs_exclusion),
+    Prover("polytope", polytope.witness_among_vertices),
+    Prover("polytope", polytope.by_common_lyapunov),
+    Prover("polytope", polytope.by_varying_lyapunov),
+    Prover("polytope", polytope.witness_inside),
+]
+
+
+def settle(question: Question) -> Finding:
+    """Prove or refute the claim. A loop that is ill-posed raises InputError."""
+    finding = undecided(question.obstacle, lasting=False)
+    for prover in PROVERS:
+        try:
+            finding = (prover.accepts(question) and prover.attempt(question)) or finding
+        except TooCostly as error:
+            finding = finding if finding.lasting else undecided(f"The proof was not finished: {error}.", lasting=False)
+        except Unsuitable as error:
+            raise InputError(f"controller: this loop cannot be closed, as {error}.") from None
+        if finding.holds is not None:
+            break
+    return finding

@@ -1,0 +1,84 @@
+"""Presents an unstable member: as a system, by its parameters, and with its poles."""
+
+from typing import Any
+
+import control
+import numpy as np
+from flint import acb, ctx, fmpq_poly
+
+from robsyn.exact.budget import UNLIMITED
+from robsyn.exact.polynomials import coefficients_of, fraction
+from robsyn.exact.reader import number
+from robsyn.exact.systems import Ratio, System
+from robsyn.models.families.family import Family
+from robsyn.models.systems import labels_of
+from robsyn.models.transfer import Transfer
+from robsyn.numerics.roots import distinct, float_rows, rightmost_first, roots_of_one
+from robsyn.numerics.roots import roots as all_roots
+from robsyn.proofs.instability import floats, large_state_matrix
+from robsyn.proofs.question import Finding, Question
+from robsyn.proofs.verdict import Witness
+from robsyn.support.arrays import ComplexArray
+
+
+def witness_at(question: Question, finding: Finding) -> Witness:
+    plant, member = question.plant, question.member(finding.point)
+    point = np.array([float(value) for value in finding.point])
+    if not plant.has_interior:
+        system = plant.member(point)
+    elif isinstance(member, Ratio):
+        system = Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay)).system()
+    else:
+        system = control.ss(*(floats(getattr(member, name)) for name in "abcd"), **labels_of(plant.nominal))
+    return Witness(system, plant.witness_values(point), _poles(question, member, finding.evidence["reason"]), point)
+
+
+def member_in_words(plant: Family, witness: Witness) -> str:
+    if not plant.has_interior and plant.size > 1:
+        return f"The closed loop with {plant.label(int(witness.point[0])).replace('nominal', 'plant 0')} of the set"
+    values = [f"{name} = {value:.10g}" for name, value in witness.parameters.items()]
+    return (
+        "The closed loop" + (f" at {', '.join(values)}" if len(values) <= 8 else " of one member") * plant.has_interior
+    )
+
+
+def instability_in_words(plant: Family, witness: Witness) -> str:
+    subject = member_in_words(plant, witness)
+    if not len(witness.poles) or (witness.poles[0].real < 0 and plant.has_delay):
+        return f"{subject} is not stable: its gain does not fall below 1, so its poles tend to the imaginary axis."
+    pole = witness.poles[0]
+    where = f"{max(pole.real, 0):.4g}" + f" ± {abs(pole.imag):.4g}j" * bool(pole.imag)
+    side = "in the right half-plane" if pole.real > 0 else "on the imaginary axis"
+    return f"{subject} is not stable: it has {'poles' if pole.imag else 'a pole'} at s = {where}, {side}."
+
+
+def _poles(question: Question, member: System, reason: dict[str, Any]) -> ComplexArray:
+    feedback = question.feedback
+    if isinstance(member, Ratio) and member.delay != 0:
+        d, n = feedback.polynomials(member, UNLIMITED)
+        known = [complex(float(number(reason["real"])), float(number(reason["imag"])))] if reason else []
+        common = d.gcd(n)
+        searched = roots_of_one(d // common, n // common, member.delay, seeds=200)
+        at_zero = [0] if d[0] + n[0] == 0 else []
+        searched = searched[np.abs(searched) * float(member.delay) > 1e-7] if at_zero else searched
+        if not known:
+            searched = np.where(np.abs(searched.real) < 1e-15 * np.abs(searched), 1j * searched.imag, searched)
+        roots = distinct(np.concatenate([searched, known, at_zero, _roots(common)]))
+        if known and not (roots.real >= 0).any():
+            return distinct(np.array(known))
+        return roots[roots.real >= 0] if (roots.real >= 0).any() else roots[:2]
+    if (a := large_state_matrix(member, feedback, UNLIMITED)) is not None:
+        return rightmost_first(np.linalg.eigvals(a).astype(complex))
+    return rightmost_first(_roots(feedback.characteristic(member, UNLIMITED)))
+
+
+def _roots(poly: fmpq_poly) -> ComplexArray:
+    """The roots, with a real part of exactly zero for those on the axis. Balls tell that, up to a moderate degree."""
+    if poly.degree() > 70:
+        return all_roots(*float_rows(poly))[0]
+    with ctx.workprec(160):
+        return np.array([_rounded(root) for root, times in poly.complex_roots() for _ in range(times)], dtype=complex)
+
+
+def _rounded(root: acb) -> complex:
+    return complex(0.0 if root.real.contains(0) else float(root.real), float(root.imag))
