@@ -13,8 +13,9 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
 
 from robsyn.exact import riccati
 from robsyn.exact.budget import Budget
+from robsyn.exact.polynomials import even_and_odd, gcd
 from robsyn.exact.riccati import Disk, StandardPlant, Undecided, has_negative_eigenvalue
-from robsyn.exact.systems import blocks, cubic_cost, is_zero, part
+from robsyn.exact.systems import blocks, characteristic_polynomial, cubic_cost, is_zero, part
 
 Answer = TypeVar("Answer")
 
@@ -103,27 +104,47 @@ class LevelTest:
         return self._precision.run(lambda: self.solutions(gamma)) is None
 
 
-class EndTest:
-    """The least gain at zero and at infinite frequency, which lie on the edge of every disk or outside it.
+class AxisTest:
+    """The least gain at single frequencies, which lie on the edge of every disk or outside it.
 
     A steady state has 0 = A x + B1 w + B2 u. If p'[A B2] + v'[C1 D12] = 0, then v'z = (p'B1 + v'D11) w whatever the
-    controller does. At infinite frequency the same holds with no states. The transposed plant gives two more limits.
+    controller does. The same holds with no states at infinite frequency, and with A - j omega I at an undamped mode,
+    which is found if omega^2 is rational. The transposed plant gives as many limits again.
     """
 
-    def __init__(self, plant: StandardPlant) -> None:
+    def __init__(self, plant: StandardPlant, budget: Budget) -> None:
+        on_axis = gcd(*even_and_odd(characteristic_polynomial(plant.a, budget)), budget)
+        squares = [fmpq(0), *(square for square, _ in on_axis.roots() if square > 0)]
         self._limits = []
         for side in (plant, plant.transposed()):
-            order, system = side.a.nrows(), blocks([[side.a, side.b], [side.c1, side.d1]])
-            for matrix, states in ((system, order), (side.d1, 0)):
-                rows, w = range(matrix.nrows()), range(states, states + side.nw)
-                fixed = _left_kernel(part(matrix, rows, [j for j in range(matrix.ncols()) if j not in w]))
-                v, effect = part(fixed, range(fixed.nrows()), rows[states:]), fixed * part(matrix, rows, w)
-                self._limits.append((v * v.transpose(), effect * effect.transpose()))
+            system = blocks([[side.a, side.b], [side.c1, side.d1]])
+            self._limits.append(_limit(side.d1, 0, side.nw, fmpq(0)))
+            for square in squares:
+                budget.check()
+                self._limits.append(_limit(system, side.a.nrows(), side.nw, square))
 
     def refutes(self, gamma: fmpq) -> bool:
-        """Whether it is proved that every stable loop has a gain above gamma at one of the two ends."""
+        """Whether it is proved that every stable loop has a gain above gamma at one of the frequencies."""
         slacks = [size * gamma**2 - effect for size, effect in self._limits]
         return Precision().run(lambda: any(has_negative_eigenvalue(arb_mat(slack)) for slack in slacks))
+
+
+def _limit(system: fmpq_mat, states: int, nw: int, square: fmpq) -> tuple[fmpq_mat, fmpq_mat]:
+    """The quadratic forms |v|^2 and |p'B1 + v'D11|^2, over all (p, v) that no x or u affects at this omega^2."""
+    height, width, weights = system.nrows(), system.ncols(), [fmpq(1)]
+    if square:
+        # A complex signal is held as its real part, and its imaginary part divided by omega.
+        eye = fmpq_mat([[int(i == j < states) for j in range(width)] for i in range(height)])
+        system, weights = blocks([[system, eye * square], [-eye, system]]), [fmpq(1), 1 / square]
+    free = [j for j in range(system.ncols()) if not states <= j % width < states + nw]
+    fixed = _left_kernel(part(system, range(system.nrows()), free))
+
+    def form(vectors: fmpq_mat, stride: int, entries: range) -> fmpq_mat:
+        halves = (part(vectors, range(fixed.nrows()), [j + k * stride for j in entries]) for k in range(len(weights)))
+        terms = (half * half.transpose() * weight for half, weight in zip(halves, weights, strict=True))
+        return sum(terms, fmpq_mat(fixed.nrows(), fixed.nrows()))
+
+    return form(fixed, height, range(states, height)), form(fixed * system, width, range(states, states + nw))
 
 
 def _left_kernel(matrix: fmpq_mat) -> fmpq_mat:

@@ -2,7 +2,7 @@ import pytest
 from flint import fmpq, fmpq_mat
 
 from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
-from robsyn.exact.optimum import EndTest, LevelTest, least_variance
+from robsyn.exact.optimum import AxisTest, LevelTest, least_variance
 from robsyn.exact.riccati import Disk, StandardPlant, Undecided, spectrum
 
 HAIR = fmpq(1, 10**30)
@@ -33,7 +33,7 @@ def test_a_zero_on_the_axis_is_not_taken_for_a_refutation():
     with pytest.raises(Undecided):
         LevelTest(singular, Disk(), UNLIMITED).refutes(fmpq(5))
     assert not LevelTest(singular, Disk(HAIR, HAIR), UNLIMITED).refutes(fmpq(5))
-    assert EndTest(singular).refutes(1 - HAIR) and not EndTest(singular).refutes(fmpq(1))
+    assert AxisTest(singular, UNLIMITED).refutes(1 - HAIR) and not AxisTest(singular, UNLIMITED).refutes(fmpq(1))
 
 
 def test_the_pencil_has_the_spectrum_of_the_mapped_plant():

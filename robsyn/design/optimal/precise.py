@@ -50,7 +50,7 @@ def precise_route(
         )
         levels = [optimum * factor for factor in _BACK_OFFS]
         for level in sorted({*levels, min(levels[0], limit)}):
-            if not optimum < level < reached:
+            if not optimum < level < reached / (_BACK_OFFS[0] if level > levels[0] else 1):
                 continue
             found = [measure(problem, k, "riccati, high precision") for k in synthesis.controllers(optimum, level)]
             for candidate in filter(None, found):

@@ -13,7 +13,7 @@ from flint import fmpq
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Channel, Problem
 from robsyn.exact.budget import Budget, TooCostly
-from robsyn.exact.optimum import EndTest, LevelTest, least_variance
+from robsyn.exact.optimum import AxisTest, LevelTest, least_variance
 from robsyn.exact.polynomials import fraction, matrix, rational
 from robsyn.exact.riccati import Disk, StandardPlant, Undecided
 from robsyn.models.generalized import GeneralizedPlant
@@ -70,20 +70,19 @@ def hinf_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Itera
     span, budget, best = Span.of(found.poles), budget_of(deadline), 0.0
     edge = fmpq(2) ** -(span.octaves + _MARGIN)
     vertices = sorted(problem.plants, key=lambda plant: plant is not problem.plants[found.worst_vertex])
-    tests: tuple[Callable[[StandardPlant], EndTest | LevelTest], ...]
-    tests = EndTest, lambda plant: LevelTest(plant, Disk(edge, edge), budget)
     with contextlib.suppress(TooCostly):
-        for build, plant, channel in itertools.product(tests, vertices, problem.hinf):
+        for on_axis, plant, channel in itertools.product((True, False), vertices, problem.hinf):
             budget.check()
             if best * _CLOSE >= found.hinf:
                 break
             # The far end of the disk could be a pole of the plant, and there is then no mapped plant.
             with contextlib.suppress(Undecided, ZeroDivisionError):
-                test = build(exact_plant(plant, channel, span.rate))
+                exact = exact_plant(plant, channel, span.rate)
+                test = AxisTest(exact, budget) if on_axis else LevelTest(exact, Disk(edge, edge), budget)
                 for level in refuted_levels(test.refutes, best, found.hinf):
                     best = level
-                    # A loose bound from the two ends would make a good design look poor if the time then ran out.
-                    yield from () if build is EndTest else (best,)
+                    # A loose bound from single frequencies would make a good design look poor if the time then ran out.
+                    yield from () if on_axis else (best,)
         yield from (best,) if best else ()
 
 

@@ -123,3 +123,18 @@ def test_a_bound_on_first_use_keeps_to_the_time_limit():
     hurried, start = replace(design, _bound_search=replace(design._bound_search, time_limit=0.3)), time.monotonic()
     assert (hurried.lower_bound, hurried.lower_bound_kind, hurried.notes) == (0, "none", ())
     assert time.monotonic() - start < 3
+
+
+@pytest.mark.parametrize(("plant", "square"), [("1/(s^2 + 30)", 30), ("2/((s^2 + 0.5)*(s^2 + 70))", 70)])
+def test_an_undamped_mode_bounds_the_norm_by_the_weight_on_t(plant, square):
+    design = rs.mixed_sensitivity(plant, hinf={"S": "0.1/(s + 0.1)", "T": "(s + 1)/(0.01*s + 2)"})
+    # T is 1 at the mode, whatever the controller.
+    least = abs((1j * square**0.5 + 1) / (0.01j * square**0.5 + 2))
+    assert 0.994 * least < design.lower_bound <= least and 0.997 * least < bound_from_above(design) <= least
+
+
+def test_ball_arithmetic_takes_over_where_floating_point_falls_short(monkeypatch):
+    monkeypatch.setattr("robsyn.design.optimal.single_norms.riccati_route", lambda *_: ())
+    design = rs.mixed_sensitivity("0.21/s^2", hinf={"S": "(s/1.5 + 1)/(s + 1e-4)", "KS": 0.1})
+    assert design.parameters["route"] == "riccati, high precision"
+    assert independent_norm(design.closed_loop) == pytest.approx(1.235, rel=0.01)
