@@ -5,7 +5,8 @@ import re
 # MATLAB's three dead times add up. Every other name stands for the whole.
 DELAY_PARTS = ("inputdelay", "outputdelay", "iodelay")
 WHOLE_DELAYS = ("delay", "deadtime", "timedelay", "transportdelay")
-_LIKE_A_DELAY = re.compile("delay|deadtime|timelag|transportlag|totzeit")
+_LIKE_A_DELAY = re.compile("delay(?!margin)|deadtime|^t(au)?dead$|timelag|transportlag|totzeit")
+_TIME_VECTOR = re.compile("(sim)?(t|times?)(t|vec|vector|out|span|sim|eval|grid|s)?")
 _SAMPLE_TIME = re.compile("ts|dt|tsam|tsamp|tsampl(e|ing)|sampl(e|ing)(time|period|interval|rate)|abtastzeit")
 
 
@@ -20,3 +21,7 @@ def like_a_delay(name: str) -> bool:
 
 def is_sample_time(name: str) -> bool:
     return bool(_SAMPLE_TIME.fullmatch(squeezed(name)))
+
+
+def is_time_vector(name: str) -> bool:
+    return bool(_TIME_VECTOR.fullmatch(squeezed(name)))

@@ -106,6 +106,9 @@ def study_of(folder, name, variables, keys=""):
         (ABC | {"E": np.eye(2), "Ts": 0, "InputDelay": 0, "dt": np.empty((0, 0))}, "", AT_J),
         (ABC | {"E": 2.1e11, "ts": np.arange(9), "delayed_u": np.ones(9), "title": "x", "z": 1j}, "", AT_J),
         (ABC | {"dt": 0.01, "delay": 2}, 'ignore = ["dt", "delay"]', AT_J),
+        (ABC | {"dt": 0.01, "t": np.arange(0, 1, 0.01), "T": 1, "tau": 2, "DelayMargin": 0.3}, "", AT_J),
+        (TF | {"dt": 0.01, "time": np.linspace(0, 10, 1000)}, "", AT_J),
+        (ABC | {"dt": 0.01, "Ts": 0}, "", AT_J),
         (ABC | {"delay": 2}, "", AT_J * np.exp(-2j)),
         (ABC | {"delay": 2}, "delay = 2", AT_J * np.exp(-2j)),
         (TF | {"InputDelay": 0.5, "OutputDelay": 1, "ioDelay": 0.25}, "", AT_J * np.exp(-1.75j)),
@@ -125,6 +128,11 @@ def test_each_variable_of_the_model_is_used(tmp_path, name, variables, keys, val
         (ABC | {"E": 2 * np.eye(2)}, "", "E in .* descriptor"),
         (OWN_NAMES | {"Ep": -np.eye(2)}, OWN_KEYS, "Ep in .* descriptor"),
         (ABC | {"Ts": 0.1}, "", "Ts in .* discrete"),
+        (ABC | {"Ts": 0.1, "ts": 0, "t": np.arange(9) / 10}, "", "Ts in .* discrete"),
+        (ABC | {"dt": 0.1, "t": np.arange(9)}, "", "dt in .* discrete"),
+        (TF | {"den": [1, -0.9], "dt": 0.1, "t": np.arange(9) / 10}, "", "dt in .* discrete"),
+        (TF | {"den": [1, 0, 0], "dt": 0.1, "t": np.arange(9) / 10}, "", "dt in .* discrete"),
+        (OWN_NAMES | {"Ts": 0, "Tsp": 0.1}, OWN_KEYS, "Tsp in .* discrete"),
         (TF | {"sample_time": -1}, "", "sample_time in .* discrete"),
         (TF | {"dt": "0.1"}, "", r'ignore = \["dt"\]'),
         (TF | {"InternalDelay": 1}, "", "InternalDelay in .* dead time"),
@@ -220,6 +228,11 @@ def test_the_cells_of_a_transfer_matrix(tmp_path, name):
 def test_a_doubtful_or_huge_workspace(tmp_path, name, variables, message):
     with pytest.raises(rs.InputError, match=message):
         study_of(tmp_path, name, variables)
+
+
+def test_pickles_beside_a_model_are_left_out(tmp_path):
+    np.savez(tmp_path / "plant.npz", **ABC, dt=None, e={"note": 1})
+    assert load(tmp_path, with_plant('file = "plant.npz"')).plant.nominal(1j) == pytest.approx(AT_J)
 
 
 def test_a_huge_unrelated_variable_stays_packed(tmp_path):

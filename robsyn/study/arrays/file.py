@@ -5,7 +5,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +21,10 @@ from robsyn.support.files import read_bytes
 
 _SUFFIXES = (".mat", ".npz")
 _HDF5 = b"\x89HDF"
+
+
+class _Pickled(InputError):
+    """A variable holds Python objects."""
 
 
 def holds_arrays(path: Path) -> bool:
@@ -76,6 +80,19 @@ class ArrayFile:
                 self._loaded[variable] = variable.load()
         return self._loaded[variable]
 
+    def plain_array(self, variable: Variable) -> NDArray | None:
+        """The numbers of a variable that may hold anything. None for other content, such as a pickled None or dict."""
+        with suppress(_Pickled):
+            if variable.kind == "numbers" and (array := self.load(variable)).dtype.kind in "biufc":
+                return array
+        return None
+
+    def is_pickled(self, variable: Variable) -> bool:
+        with suppress(_Pickled):
+            self.load(variable)
+            return False
+        return True
+
     def refuse_pickles(self) -> None:
         """Where an .npz has no model, a pickled system is the likely reason."""
         for variable in self.workspace.values() if self._suffix == ".npz" else ():
@@ -117,7 +134,7 @@ def _read_npz(content: bytes, unpacked: Unpacked) -> Workspace:
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
-            raise InputError(
+            raise _Pickled(
                 f"{name} in {unpacked.file} holds pickled Python objects, which robsyn never loads. "
                 "Save plain arrays: numpy.savez('plant.npz', A=sys.A, B=sys.B, C=sys.C, D=sys.D)"
             ) from None

@@ -68,7 +68,7 @@ def read_models(
                 used.add(selection.shown(feed_through))
                 stacks["D"] = _stack(file, scope[feed_through], selection.shown(feed_through), "D", several)
                 side = replace(side, count=_count(stacks))
-        side.check_continuous()
+        side.check_continuous(stacks)
         delays, names = side.dead_times(stated)
         used.update(names)
         limits.check_limit("The number of models in file", len(models) + side.count, limits.TABLE_ROWS)

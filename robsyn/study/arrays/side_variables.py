@@ -1,6 +1,6 @@
 """Variables beside a model that may be part of it: D, E, a sample time and dead times. Each is used or refused."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -12,7 +12,12 @@ from robsyn.models.numbers import exact_number
 from robsyn.study.arrays.file import ArrayFile
 from robsyn.study.arrays.selection import Selection
 from robsyn.study.arrays.variables import Variable, Workspace
-from robsyn.study.timing_names import DELAY_PARTS, WHOLE_DELAYS, is_sample_time, like_a_delay, squeezed
+from robsyn.study.timing_names import DELAY_PARTS, WHOLE_DELAYS, is_sample_time, is_time_vector, like_a_delay, squeezed
+
+# linspace(0, 10, 1000) is meant to have steps of 0.01.
+_SAME_STEP = 0.02
+# Rounding moves a double pole on the axis by about this share of the largest.
+_ON_AXIS = 1e-7
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,8 @@ class SideVariables:
     def _matrix(self, variable: Variable, shape: tuple[int, ...]) -> NDArray | None:
         """The matrices that the variable holds, along the third axis, if they have this shape."""
         entries = self.file.load(variable).ravel("F").tolist() if variable.kind == "cell" else [variable]
-        arrays = [self.file.load(entry) for entry in entries]
-        if not arrays or any(array.dtype.kind not in "biufc" for array in arrays):
+        arrays = [array for entry in entries if (array := self.file.plain_array(entry)) is not None]
+        if not arrays or len(arrays) < len(entries):
             return None
         stacks = [np.atleast_3d(np.atleast_2d(array)) for array in arrays]
         return np.concatenate(stacks, 2) if all(stack.shape[:2] == shape for stack in stacks) else None
@@ -82,15 +87,35 @@ class SideVariables:
                         f"which robsyn cannot read. Save E\\A and E\\B as A and B. {self._way_out(name)}"
                     )
 
-    def check_continuous(self) -> None:
-        for name, variable in self.others.items():
-            if is_sample_time(name.rpartition(".")[2]):
-                values = self._numbers(name, variable)
-                if values.size in (1, self.count) and values.any():
-                    raise InputError(
-                        f"{name} in {self.file.name} is {values[values != 0][0]:g}, as for a discrete-time model, but "
-                        f"robsyn reads continuous-time models only. {self._way_out(name)}"
-                    )
+    def check_continuous(self, stacks: Mapping[str, list[NDArray]]) -> None:
+        """Refuse what may be the sample time of the models, whose arrays these are."""
+        others, siblings = self.others, {squeezed(self.selection.sibling(name) or name) for name in ("Ts", "dt")}
+        # MATLAB's Ts = 0 says that a model is continuous, so that any other time is a simulation's or a controller's.
+        if "Ts" in self.scope and not (self.selection.renamed or "Ts" in self.ignored):
+            stated = self.file.plain_array(self.scope["Ts"])
+            if stated is not None and stated.size and not stated.any():
+                return
+        for name, variable in others.items():
+            field = name.rpartition(".")[2]
+            # SciPy's continuous systems have dt = None, which is saved as a pickle.
+            if not (is_sample_time(field) or squeezed(field) in siblings) or self.file.is_pickled(variable):
+                continue
+            values = np.empty(0) if variable.kind == "struct" else self._numbers(name, variable)
+            if values.size in (1, self.count) and values.any():
+                if name == "dt" and self._is_simulation_step(values.item(0)) and _looks_continuous(stacks):
+                    continue
+                raise InputError(
+                    f"{name} in {self.file.name} is {values[values != 0][0]:g}, as for a discrete-time model, but "
+                    f"robsyn reads continuous-time models only. {self._way_out(name)}"
+                )
+
+    def _is_simulation_step(self, step: float) -> bool:
+        """Whether the file has a vector of times with this step."""
+        vectors = (self.file.plain_array(value) for name, value in self.others.items() if is_time_vector(name))
+        return any(
+            times is not None and times.size > 2 and np.allclose(np.diff(times.ravel()), step, _SAME_STEP, 0)
+            for times in vectors
+        )
 
     def _delays(self) -> dict[str, list[Fraction]]:
         """Each variable that is named like a dead time and is not zero, with its value for each model."""
@@ -144,3 +169,13 @@ class SideVariables:
                 f"{name} in {self.file.name} may be a dead time of this model. If it is the whole dead time, set "
                 f'delay = "{name.rpartition(".")[2]}". {self._way_out(name)}'
             )
+
+
+def _looks_continuous(stacks: Mapping[str, list[NDArray]]) -> bool:
+    """Sampling puts a plant's poles towards z = 1. These have none to the right of the axis, and some to its left."""
+    try:
+        poles = [np.linalg.eigvals(np.atleast_2d(a)) for a in stacks.get("A", ())]
+        poles += [np.roots(den.ravel().astype(float)) for den in stacks.get("den", ())]
+    except ValueError:  # The model is malformed, or has several channels.
+        return False
+    return all(each.real.sum() < 0 and each.real.max() <= _ON_AXIS * np.abs(each).max() for each in poles)

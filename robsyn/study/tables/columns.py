@@ -20,7 +20,12 @@ _TIME_UNITS = {
     "min": "mins?|minutes?|minuten",
     "h": "h|hrs?|hours?|stunden?",
     "d": "d|days?",
+    "samples": "samples?|steps",
 }
+# As in K (x1e-3) or tau [10^3 s].
+_FACTOR = re.compile(
+    r"(?<![\w.^/-])(?:[x×*] ?10+|(?:[x×*] ?)?(?:10(?:\^|\*\*)|1e)[-−+]?\d+|10[⁻⁰¹²³⁴-⁹]+)", re.IGNORECASE
+)
 _TIME_UNIT = re.compile(r"(?:in |(?:1|rad) ?/ ?|per )?([^\W\d]+)\.?(?:\^?[-−]?\d)?")
 
 
@@ -82,7 +87,8 @@ class Columns:
         bare = _without_unit(title)
         if self.is_ignored(title):
             return None
-        if is_sample_time(bare):
+        # Text in s is continuous-time, whatever the data were sampled at.
+        if is_sample_time(bare) and not (self.parameters or "system" in taken):
             return "the sample time of discrete-time models, which robsyn cannot read"
         # A column such as delay_error only describes one that is taken.
         described = any(like_a_delay(name) for name in taken) and re.search("err|std|tol|sigma|var", bare.casefold())
@@ -109,7 +115,13 @@ def check_time_units(titles: Mapping[str, str], units: Mapping[str, str]) -> Non
     for name, title in titles.items():
         # The s in den(s) is no unit.
         in_title = [] if name in ("num", "den", "system") else re.findall(r"[([]([^])]*)", title)
-        for text in (*in_title, units.get(name, "")):
+        stated = ",".join([*in_title, units.get(name, "")])
+        if factor := _FACTOR.search(stated):
+            raise InputError(
+                f"the unit of the column {title!r} has the factor {factor[0]}. robsyn converts no units: "
+                "multiply it into the numbers or the expression, and take it out of the unit."
+            )
+        for text in re.split("[,;]", stated):
             match = _TIME_UNIT.fullmatch(unicodedata.normalize("NFKC", text).strip("()[] ").casefold())
             for unit, spellings in _TIME_UNITS.items():
                 if match and re.fullmatch(spellings, match[1]):

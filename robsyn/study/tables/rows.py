@@ -65,7 +65,7 @@ def read_csv(path: Path, is_header: IsHeader, expected: str, notes: list[str]) -
         separator = max(headers, key=lambda mark: (not headers[mark].commented, mark != " ", len(headers[mark].cells)))
         sheet = split_at(headers[separator], _rows(text, separator), path.name, separator)
         # numpy.savetxt takes its header as it is typed, so the numbers may have another separator.
-        if sheet.header.commented and all(len(row.cells) == 1 for row in sheet.rows if not row.commented):
+        if sheet.header.commented and {len(row.cells) for row in sheet.rows if not row.commented} == {1}:
             for other in _SEPARATORS:
                 below = [row for row in _rows(text, other) if row.line > sheet.header.line]
                 if all(len(row.cells) == len(sheet.header.cells) for row in below if not row.commented):
