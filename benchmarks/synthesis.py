@@ -1,8 +1,6 @@
 """The speed of synthesis: `python -m benchmarks.synthesis`."""
 
 import math
-import statistics
-import time
 import warnings
 from functools import partial
 
@@ -12,10 +10,12 @@ import numpy as np
 
 import robsyn as rs
 from benchmarks import compleib
-from benchmarks.timing import Row
+from benchmarks.timing import Row, timed
 
 HINF_STATES = (20, 40, 60)
-MIXED_STATES = (10, 20)
+# For each number of states, the first seed at which gamma binds, and the least ratio of the peer's time to ours.
+MIXED_CASES = {10: (0, 1), 20: (0, 10), 40: (1, 5), 60: (0, 5)}
+MOST_TEXTBOOK_STATES = 20
 PEER_TIME_LIMIT = 60.0
 
 
@@ -75,36 +75,35 @@ def _h2_if_right(plant: control.StateSpace, controller: control.StateSpace | Non
     return float(np.sqrt(np.trace(loop.C[4:] @ control.lyap(loop.A, loop.B @ loop.B.T) @ loop.C[4:].T)))
 
 
+def _hinf_channel(plant: control.StateSpace) -> control.StateSpace:
+    return plant[[0, 1, 2, 3, 8, 9], :]
+
+
 def mixed_row(states: int) -> Row:
-    """Least H2 norm at a gamma that binds, 1.2 times the optimum: on plants as drawn, and one in other units."""
-    seconds, norms = [], []
-    for seed, spread in ((0, 0), (1, 0), (2, 3)) if states <= 10 else ((0, 0),):
-        plant = regular_plant(states, seed, channels=2)
-        gamma = 1.2 * rs.hinf_synthesis(plant[[0, 1, 2, 3, 8, 9], :], 2, 2).hinf_norm
-        x = 10 ** np.random.default_rng(seed).uniform(-spread, spread, states)
-        given = control.ss(plant.A * x / x[:, None], plant.B / x[:, None], plant.C * x, plant.D)
-        for design in (partial(_our_mixed, given, gamma), partial(textbook_mixed, given, gamma)):
-            start = time.perf_counter()
-            controller = design()
-            seconds += [time.perf_counter() - start] * (not spread)
-            norms.append(_h2_if_right(plant, controller, gamma))
-    ours, peer = norms[::2], norms[1::2]
-    pairs = (
-        f"{mine:.4g} against {f'{theirs:.4g}' if theirs < math.inf else 'a failure'}"
-        for mine, theirs in zip(ours, peer, strict=True)
-    )
-    agrees = all(mine < math.inf and mine <= 1.01 * theirs for mine, theirs in zip(ours, peer, strict=True))
-    times = statistics.mean(seconds[::2]), statistics.mean(seconds[1::2])
-    return Row(f"mixed_synthesis, {states} states", *times, 1 / 3, f"H2 norm {', '.join(pairs)}", agrees)
-
-
-def _our_mixed(plant: control.StateSpace, gamma: float) -> control.StateSpace:
-    return rs.mixed_synthesis(plant, 2, 2, 4, gamma=gamma, time_limit=600).controller
+    """Least H2 norm at a gamma of 1.2 times the optimum, beside the textbook LMI or, where that is too slow, hinfsyn."""
+    seed, target = MIXED_CASES[states]
+    plant = regular_plant(states, seed, channels=2)
+    gamma = 1.2 * rs.hinf_synthesis(_hinf_channel(plant), 2, 2).hinf_norm
+    lqg = plant.lft(rs.h2_synthesis(plant[4:, :], 2, 2).controller, 2, 2)
+    binds = compleib.independent_norm(lqg[:4, :]) > gamma
+    seconds, design = timed(partial(rs.mixed_synthesis, plant, 2, 2, 4, gamma, time_limit=600), 3)
+    ours = _h2_if_right(plant, design.controller, gamma)
+    agreement = f"H2 norm {ours:.4g}, lower bound {design.lower_bound:.4g}"
+    agrees = binds and design.lower_bound <= ours <= 1.01 * design.lower_bound
+    if states <= MOST_TEXTBOOK_STATES:
+        peer, controller = timed(partial(textbook_mixed, plant, gamma))
+        theirs = _h2_if_right(plant, controller, gamma)
+        agreement += f"; the LMI gives {f'{theirs:.4g}' if theirs < math.inf else 'a failure'}"
+        agrees = agrees and ours <= theirs
+    else:
+        peer = compleib.peer(_hinf_channel(plant), 2, 2, PEER_TIME_LIMIT).seconds
+        agreement += "; hinfsyn has the H-infinity channel alone"
+    return Row(f"mixed_synthesis, {states} states", seconds, peer, target, agreement, agrees)
 
 
 def rows() -> list[Row]:
-    _our_mixed(regular_plant(2, 0, channels=2), 1e3)  # Imports are not timed, for either side.
-    return [*map(hinf_row, HINF_STATES), *map(mixed_row, MIXED_STATES)]
+    textbook_mixed(regular_plant(2, 0, channels=2), 1e3)  # Imports are not timed, for either side.
+    return [*map(hinf_row, HINF_STATES), *map(mixed_row, MIXED_CASES)]
 
 
 if __name__ == "__main__":

@@ -88,7 +88,8 @@ class _Search:
         problem, stages = self._problem, self._stages
         stages.run(partial(_check, problem), 0.3)
         optimal, found = self._try_routes(), self._found + self._convex
-        best = best_of(problem, found, SLACK) or self._refuse(found)
+        chosen = [best for group in (self._found, self._convex) if (best := best_of(problem, group, SLACK))]
+        best = best_of(problem, chosen) or self._refuse(found)
         notes, time_limit, bounds = tuple(self._notes(best, found)), stages.deadline.time_limit, self._norms.bounds
         if not (problem.hinf and problem.h2):
             bound, least = self._norms.bound(norms_in_cost(problem)[0], best), best_of(problem, found) or best

@@ -84,12 +84,12 @@ class Minimum:
         return self.cost.loop.problem.cost(*self.cost.norms) * math.sqrt(1 + 2 * self.cost.penalty / objective)
 
 
-def optimum(
+def optima(
     problem: Problem, youla: Parametrisation, guides: list[Realisation], deadline: Deadline
-) -> tuple[Minimum, Realisation] | None:
-    """The best Q. Each pass takes its basis from the last pass's Q, so the poles move to where they are needed."""
+) -> list[tuple[Minimum, Realisation]]:
+    """Each pass's Q, the best first. A pass takes its basis from the last Q, so the poles move to where they serve."""
     parameters = [youla.parameter(guide) for guide in guides]
-    best, least = None, math.inf
+    found, least = list[tuple[Minimum, Realisation]](), math.inf
     for _ in range(_PASSES):
         leading = np.concatenate([leading_poles(problem, youla, q, _LEADING_POLES) for q in parameters])
         poles = basis_poles(leading if len(leading) else youla.poles, 2 // len(parameters) or 1, 3)
@@ -102,13 +102,13 @@ def optimum(
         if not minimum:
             break
         parameters, gain = [expansion.system(minimum.point)], 1 - minimum.estimate / least
-        if gain > 0:
-            least = minimum.estimate
-        if solved and (not best or gain > _SMALL_GAIN / 4):
-            best = minimum, parameters[0]
+        least = min(least, minimum.estimate)
+        if solved:
+            # A later basis reaches further, which a negligible gain does not justify.
+            found.insert(0 if gain > _SMALL_GAIN / 2 else len(found), (minimum, parameters[0]))
         if not gain > _SMALL_GAIN:
             break
-    return best
+    return found
 
 
 def minima(problem: Problem, expansion: Expansion, tolerance: float, deadline: Deadline) -> Iterator[Minimum]:

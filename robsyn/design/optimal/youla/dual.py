@@ -16,7 +16,7 @@ from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.scaling import scale
 from robsyn.design.optimal.youla.basis import basis_values
-from robsyn.design.optimal.youla.convex import Expansion, basis_poles, leading_poles, minima, optimum
+from robsyn.design.optimal.youla.convex import Expansion, basis_poles, leading_poles, minima, optima
 from robsyn.design.optimal.youla.cost import Cost, SampledLoop
 from robsyn.design.optimal.youla.grid import covering, phase_grid
 from robsyn.design.optimal.youla.parametrisation import Parametrisation
@@ -25,8 +25,8 @@ from robsyn.loops.norms import is_stable
 from robsyn.support.arrays import ComplexArray
 from robsyn.support.deadline import Deadline
 
-# The basis has about this many functions, or fewer where the unknowns would pass this many.
-_FUNCTIONS, _UNKNOWNS = 100, 1200
+# The basis has some functions for each state besides its least number, within limits on them and on the unknowns.
+_LEAST_FUNCTIONS, _PER_STATE, _MOST_FUNCTIONS, _MOST_UNKNOWNS = 40, 4, 100, 1200
 _LEADING_POLES = 12
 # Past this many entries in the controller, the derivatives on the fine grids take gigabytes.
 _MOST_ENTRIES = 36
@@ -36,6 +36,8 @@ _PER_TURN, _CHECKS_PER_TURN = 8, (10, 14)
 _TOLERANCE = 1e-10
 # How far from 1 the gains of the inner factors may be found, by rounding.
 _INNER = 1e-4
+# Heavier penalties than one that is this share of the cost could raise the bound by no more than that.
+_SMALL_PENALTY = 1e-3
 _ROUND_DOWN = 1 - 1e-4
 
 
@@ -51,12 +53,13 @@ def dual_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Itera
     inner, cost = scaled.problem, found.cost(problem)
     if not (youla := _around_h2_optimum(inner)):
         return
-    best = optimum(inner, youla, [scaled.adopt(found.controller)], deadline.share(0.5))
-    q = best[1] if best else youla.parameter(scaled.adopt(found.controller))
+    best = optima(inner, youla, [scaled.adopt(found.controller)], deadline.share(0.5))
+    q = best[0][1] if best else youla.parameter(scaled.adopt(found.controller))
     if not (cost and len(leading := leading_poles(inner, youla, q, _LEADING_POLES))):
         return
+    functions = min(_LEAST_FUNCTIONS + _PER_STATE * problem.plant.order, _MOST_FUNCTIONS, _MOST_UNKNOWNS // entries)
     once = basis_poles(leading, 1, 10)
-    poles = np.r_[once, np.tile(leading, max((min(_FUNCTIONS, _UNKNOWNS // entries) - len(once)) // len(leading), 1))]
+    poles = np.r_[once, np.tile(leading, max((functions - len(once)) // len(leading), 1))]
     followed = np.r_[poles, covering(youla.poles)]
     solved, *checks = (Expansion(inner, youla, poles, phase_grid(followed, n)) for n in (_PER_TURN, *_CHECKS_PER_TURN))
     unit, highest = cost / inner.cost(found.hinf / scaled.units[0], found.h2 / scaled.units[1]), 0.0
@@ -70,7 +73,7 @@ def dual_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Itera
         if not highest <= bound <= cost:
             return
         yield (highest := bound)
-        if minimum.cost.penalty < 1 - _ROUND_DOWN:
+        if minimum.cost.penalty < _SMALL_PENALTY:
             return
 
 

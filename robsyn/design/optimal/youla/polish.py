@@ -74,11 +74,13 @@ def survey(problem: Problem, plant: Response, controller: Realisation, earlier: 
     return Survey(controller, sampled, loop, peaks, poles)
 
 
-def polished(problem: Problem, plant: Response, start: Survey, rho: float, deadline: Deadline) -> Iterator[Realisation]:
+def polished(
+    problem: Problem, plant: Response, start: Survey, rho: float, deadline: Deadline, rounds: int = _ROUNDS
+) -> Iterator[Realisation]:
     """Controllers that meet the limits as far as a scan can tell, and then the last one if that does not."""
     now, newton, margins = start, Newton(_STEPS, _TOLERANCE, deadline, _FIRST_DAMPING), np.full(3, _LEAST_MARGIN)
     norms, within = (now.loop.peak, math.sqrt(now.loop.variance)), False
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         model = ModalForm(
             problem, now.controller, now.loop.grid, _with_margin(now, margins[0]), _ON_POLES * rho, _DEPTH + margins[2]
         )

@@ -8,12 +8,10 @@ from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.riccati import central_controller, is_regular
 from robsyn.design.optimal.scaling import scale
-from robsyn.design.optimal.youla.convex import Minimum, optimum
-from robsyn.design.optimal.youla.cost import Cost
-from robsyn.design.optimal.youla.grid import Response
+from robsyn.design.optimal.youla.convex import optima
 from robsyn.design.optimal.youla.parametrisation import Parametrisation, has_regular_h2
-from robsyn.design.optimal.youla.polish import Survey, polished, survey
-from robsyn.design.optimal.youla.reduction import ranked_states, truncated
+from robsyn.design.optimal.youla.polish import polished
+from robsyn.design.optimal.youla.starts import Starts
 from robsyn.models.realisation import Realisation
 from robsyn.support.deadline import Deadline
 
@@ -21,7 +19,6 @@ from robsyn.support.deadline import Deadline
 _MOST_ENTRIES = 64
 # A controller whose cost is within this share of the convex optimum leaves nothing for other routes to gain.
 _CONVERGED = 0.005
-_ORDERS, _STARTS = 8, 3
 
 
 def suits_youla(problem: Problem) -> bool:
@@ -44,24 +41,15 @@ def youla_route(
     if not (controllers := controllers or _central(inner)):
         return
     youla = Parametrisation.of(inner)
-    if not (best := optimum(inner, youla, controllers, deadline.share(0.5))):
+    solutions = optima(inner, youla, controllers, deadline.share(0.5))
+    # With no guides and Q = 0, the H2 optimum is within gamma, and the Riccati route gives it.
+    if not (solutions and (guides or solutions[0][0].point.any())):
         return
-    (minimum, q), plant = best, Response(inner.plant.system)
-    if not (guides or minimum.point.any()):
-        # The H2 optimum is within gamma, and the Riccati route gives it.
-        return
-    starts = _truncations(inner, plant, youla.controller(q), minimum, deadline)[:_STARTS]
-    # Where truncation does much harm, a controller that has the plant's order already is the better start.
-    for guide in controllers:
-        finite = not any(inner.close(inner.plant, guide).D[channel].any() for channel in inner.h2)
-        if finite and guide.order and (start := survey(inner, plant, guide)):
-            starts.append((start, Cost(start.loop, minimum.terms)))
-    for start, cost in sorted(starts, key=lambda pair: pair[1].value)[:_STARTS]:
-        # A penalty that outweighs the cost would hold the search near its start.
-        rho = max(10, minimum.terms.rho / max(1, 10 * cost.penalty))
-        rho = rho if inner.region.contains(start.poles) else 10
+    minimum = solutions[0][0]
+    starts = Starts(inner, minimum, deadline)
+    for start in starts.offered([youla.controller(q) for _, q in solutions], controllers):
         converged = False
-        for controller in polished(inner, plant, start, rho, deadline):
+        for controller in polished(inner, starts.plant, start.survey, start.rho, deadline):
             if found := scaled.candidate(controller, "youla"):
                 reached = inner.cost(found.hinf / scaled.units[0], found.h2 / scaled.units[1])
                 converged = found.settled and found.meets(problem) and reached <= (1 + _CONVERGED) * minimum.estimate
@@ -75,18 +63,3 @@ def _central(problem: Problem) -> list[Realisation]:
     usable = problem.gamma < math.inf and has_regular_h2(problem) and is_regular(plant)
     central = central_controller(plant, 0.999 * problem.gamma) if usable else None
     return [central] if central else []
-
-
-def _truncations(
-    problem: Problem, plant: Response, controller: Realisation, minimum: Minimum, deadline: Deadline
-) -> list[tuple[Survey, Cost]]:
-    """Controllers of at most the plant's order, the most promising first. Truncation can destabilise the loop."""
-    ranked, found = ranked_states(problem, problem.plant, controller), list[tuple[Survey, Cost]]()
-    for order in range(min(problem.plant.order, ranked.order), 0, -1):
-        if deadline.expired or len(found) == _ORDERS:
-            break
-        if start := survey(problem, plant, truncated(ranked, order)):
-            found.append((start, Cost(start.loop, minimum.terms)))
-            if found[-1][1].value < 1.1 * minimum.cost.value:
-                break
-    return sorted(found, key=lambda pair: pair[1].value)
