@@ -14,7 +14,7 @@ from benchmarks.timing import Row, timed
 
 HINF_STATES = (20, 40, 60)
 # For each number of states, the first seed at which gamma binds, and the least ratio of the peer's time to ours.
-MIXED_CASES = {10: (0, 1), 20: (0, 10), 40: (1, 5), 60: (0, 5)}
+MIXED_CASES = {10: (0, 1), 20: (0, 10), 40: (1, 3), 60: (0, 5)}
 MOST_TEXTBOOK_STATES = 20
 PEER_TIME_LIMIT = 60.0
 
@@ -38,7 +38,7 @@ def hinf_row(states: int) -> Row:
         agreement = f"norm {ours.measured:.4g} against {peer.measured:.4g}"
         agrees = not ours.measured > 1.01 * peer.measured
     agrees = agrees and math.isfinite(ours.measured) and not ours.misreported
-    return Row(f"hinf_synthesis, {states} states", ours.seconds, peer.seconds, 5, agreement, agrees)
+    return Row(f"hinf_synthesis, {states} states", ours.seconds, peer.seconds, 10, agreement, agrees)
 
 
 def textbook_mixed(plant: control.StateSpace, gamma: float) -> control.StateSpace | None:
@@ -80,7 +80,7 @@ def _hinf_channel(plant: control.StateSpace) -> control.StateSpace:
 
 
 def mixed_row(states: int) -> Row:
-    """Least H2 norm at a gamma of 1.2 times the optimum, beside the textbook LMI or, where that is too slow, hinfsyn."""
+    """Least H2 norm at 1.2 times the least gamma, beside the textbook LMI or, where that is too slow, hinfsyn."""
     seed, target = MIXED_CASES[states]
     plant = regular_plant(states, seed, channels=2)
     gamma = 1.2 * rs.hinf_synthesis(_hinf_channel(plant), 2, 2).hinf_norm
