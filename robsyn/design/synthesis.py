@@ -40,7 +40,7 @@ def hinf_synthesis(
     solver : str, optional
         A cvxpy solver for the LMI route, which it implies. By default Clarabel, and SCS for large problems.
     refine : bool
-        Whether a local search improves on the controller from the LMIs.
+        Whether local searches may be used: after the LMIs, and in the convex route of a mixed problem, which needs one.
     time_limit : float
         Seconds after which the best controller so far is returned.
 
@@ -107,16 +107,45 @@ def mixed_synthesis(
     """Trade the H2 norm of one channel against the H-infinity norm of another.
 
     With `gamma` alone the H2 norm is minimised, and with `nu` alone the H-infinity norm. With both or neither,
-    weights[0] * hinf^2 + weights[1] * h2^2 is. The other arguments and the result are those of `hinf_synthesis`.
+    weights[0] * hinf^2 + weights[1] * h2^2 is. The problem is solved as a convex one in the Youla parameter, and that
+    controller is reduced to at most the plant's order. Where this loses much, LMIs are tried too.
 
     Parameters
     ----------
     P : system
         Its outputs are the H-infinity channel, then `nz2` H2 outputs, then `nmeas` measurements.
-    nz2 : int
+    nmeas, ncon, nz2 : int
     gamma, nu : float, optional
         Limits on the H-infinity and the H2 norm.
     weights : pair of float
+    region, solver, refine, time_limit
+        As in `hinf_synthesis`.
+    method : {"lmi"}, optional
+        Forces the LMIs, with one Lyapunov matrix for both norms.
+
+    Returns
+    -------
+    NormDesign
+        Its controller is for u = K y. Its norms were measured on the closed loop, and its `lower_bound` shows how much
+        a controller of any order could gain.
+
+    Raises
+    ------
+    DesignError
+        If no controller passes. The message names the mode or the number in the way.
+
+    References
+    ----------
+    Youla, Jabr and Bongiorno (1976); Scherer, Gahinet and Chilali (1997).
+
+    Examples
+    --------
+    >>> import control
+    >>> A, B = [[0, 1], [-1, -0.1]], [[0, 0, 0], [1, 0, 1]]
+    >>> C, D = [[1, 0], [0, 1], [0, 0], [1, 0]], [[0, 0, 0], [0, 0, 0], [0, 0, 1], [0, 0.1, 0]]
+    >>> design = mixed_synthesis(control.ss(A, B, C, D), nmeas=1, ncon=1, nz2=2, gamma=0.8)
+    >>> design.hinf_norm <= 0.8, design.lower_bound <= design.h2_norm <= 1.02 * design.lower_bound
+    (True, True)
     """
     deadline, (system, notes) = Deadline(time_limit), read_system(P)
     problem = read_mixed_problem(system, nmeas, ncon, nz2, gamma, nu, weights, region)
