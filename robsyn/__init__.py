@@ -1,4 +1,7 @@
-"""Design controllers for uncertain plants, and prove or refute that they work."""
+"""Design controllers for uncertain plants, and prove or refute that they work.
+
+Examples in docstrings assume `import control` and `from robsyn import *`.
+"""
 
 from importlib import import_module
 from typing import Any

@@ -8,6 +8,7 @@ import runpy
 import shlex
 from pathlib import Path
 
+import control
 import pytest
 from matplotlib import pyplot
 
@@ -68,7 +69,8 @@ def test_scripts(script, capsys):
 
 def test_docstrings():
     names = [module.name for module in pkgutil.walk_packages(rs.__path__, "robsyn.")]
-    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assumed = {"control": control} | {name: getattr(rs, name) for name in rs.__all__}
+    outcomes = [doctest.testmod(importlib.import_module(name), extraglobs=assumed) for name in names]
     assert sum(outcome.failed for outcome in outcomes) == 0 < sum(outcome.attempted for outcome in outcomes)
 
 

@@ -1,8 +1,5 @@
 """Tunes a P, PI, PD or PID controller for the worst plant of a family."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from robsyn.analysis.time_limited import time_limited
 from robsyn.design.result import Design
 from robsyn.design.tuning.merit import Goal
@@ -10,7 +7,8 @@ from robsyn.design.tuning.session import Session
 from robsyn.design.tuning.space import STRUCTURES
 from robsyn.errors import DesignError, lower_case_choice
 from robsyn.loops.scores import read_requirements, score_name
-from robsyn.models.coerce import as_plant, as_single_loop
+from robsyn.models.accepted import Limits, Number
+from robsyn.models.coerce import PlantLike, as_plant, as_single_loop
 from robsyn.models.controller import PID
 from robsyn.models.numbers import whole_number
 from robsyn.models.scenario import Scenario, as_scenario
@@ -19,12 +17,12 @@ from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 @time_limited(DesignError)
 def tune(
-    plant: Any,
+    plant: PlantLike,
     structure: str = "pi",
     minimize: str = "iae",
-    require: Mapping[str, Any] | None = None,
+    require: Limits | None = None,
     scenario: Scenario | None = None,
-    tf: Any = None,
+    tf: Number | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 0,
 ) -> Design:

@@ -1,11 +1,16 @@
 """Turns whatever a user passes as a plant into one of robsyn's families."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 from robsyn.errors import InputError
+from robsyn.models.accepted import SystemLike
+from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.families.family import Family
 from robsyn.models.families.plant_set import PlantSet, as_member
 from robsyn.models.numbers import is_list
+
+PlantLike: TypeAlias = Family | SystemLike | DelayedSystem | Sequence[SystemLike | DelayedSystem]
 
 
 def as_plant(value: Any) -> Family:

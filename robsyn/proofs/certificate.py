@@ -87,6 +87,11 @@ def check_certificate(path: PathLike, time_limit: float = DEFAULT_TIME_LIMIT) ->
     ------
     InputError
         If the file cannot be read, is not a certificate, has a newer format, or is past a limit on size or time.
+
+    Examples
+    --------
+    >>> check_certificate(verify("1/(s - 1)", 2).certificate.save("loop.json"))
+    True
     """
     return examine_certificate(path, time_limit).valid
 

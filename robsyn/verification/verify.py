@@ -1,6 +1,6 @@
 """The one way in which every controller is judged."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from robsyn.errors import InputError
 from robsyn.loops.close import FEEDBACK, ClosedFamily, Wiring
 from robsyn.loops.scores import LFT_SCORES, SCORES, TIME_SCORES, read_requirements, score_name, unstable_scores
-from robsyn.models.coerce import as_linear_plant, as_plant
+from robsyn.models.accepted import ControllerLike, ExecutorLike, Limits
+from robsyn.models.coerce import PlantLike, as_linear_plant, as_plant
 from robsyn.models.controller import unwrap_design
 from robsyn.models.families.family import Family
 from robsyn.models.laws import SampledController
@@ -40,11 +41,11 @@ _LAST_LOOK = 0.4
 
 
 def verify(
-    plant: Any,
-    controller: Any,
-    require: Mapping[str, Any] | None = None,
+    plant: PlantLike,
+    controller: ControllerLike | SampledController,
+    require: Limits | None = None,
     scenario: Scenario | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     scores: Collection[str] | None = None,
@@ -73,6 +74,20 @@ def verify(
     strict : bool
         Pass only if stability is proved. Otherwise a `sampled` loop that shows no fault passes, marked as unproved.
 
+    Returns
+    -------
+    Verification
+        The verdict, its evidence and the scores. An unstable loop is a result, not an error.
+
+    Raises
+    ------
+    InputError
+        If a score is unknown, or the controller or the scenario does not fit the plant.
+
+    References
+    ----------
+    Kharitonov (1978); Bartlett, Hollot and Huang (1988); Chapellat and Bhattacharyya (1989); Garloff (1986).
+
     Examples
     --------
     >>> result = verify(IntervalPlant([(1, 2)], [1, (3, 4), (1, 2)]), "1 + 0.5/s", require={"ms": 2})
@@ -89,11 +104,11 @@ def verify(
 
 
 def verify_lft(
-    P: Any,
-    K: Any,
-    require: Mapping[str, Any] | None = None,
+    P: PlantLike,
+    K: ControllerLike,
+    require: Limits | None = None,
     nz2: int = 0,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     strict: bool = False,
@@ -112,6 +127,21 @@ def verify_lft(
         By default both norms are of all outputs.
     require, executor, time_limit, seed, strict
         As for `verify`.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    InputError
+        If P has dead time, or too few inputs and outputs for K and `nz2`.
+
+    Examples
+    --------
+    >>> result = verify_lft(control.ss(1, [[1, 1]], [[1], [1]], 0), -3)  # the loop is 1/(s + 2)
+    >>> result.status, round(result.worst("hinf_norm").value, 6)
+    ('proved', 0.5)
     """
     family, controller = as_linear_plant(P), as_system(unwrap_design(K), "K")
     if family.has_delay:
