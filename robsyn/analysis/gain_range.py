@@ -33,7 +33,9 @@ def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
     ----------
     plant
         Any plant with one input and one output. Dead time is not approximated.
-    time_limit, seed
+    time_limit : float
+        Seconds. When they run out, the result is that of the members tried so far.
+    seed : int
         For the search among the members of a parametric or polytopic plant.
 
     Returns
@@ -41,6 +43,11 @@ def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
     GainRange
         A list of (low, high), which is empty if no gain will do. Its `exact` is true for one plant, a set and an
         interval plant. Otherwise the ranges hold for the members tried, and the true ones may be narrower.
+
+    Raises
+    ------
+    RobsynError
+        If the time runs out before there is a result even for a few members.
 
     Examples
     --------

@@ -33,13 +33,20 @@ def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0)
     ----------
     plant
         Any plant with one input and one output. Dead time is not approximated.
-    time_limit, seed
+    time_limit : float
+        Seconds. When they run out, the result is that of the members tried so far.
+    seed : int
         For the search among the members of a parametric or polytopic plant.
 
     Returns
     -------
     GainRegion
         In the plane of (kp, ki). It is exact for one plant, a set and an interval plant.
+
+    Raises
+    ------
+    RobsynError
+        If the time runs out before there is a result even for a few members.
 
     Examples
     --------
@@ -63,12 +70,19 @@ def pid_region(
         Any plant with one input and one output. Dead time is not approximated.
     kp, kd : float
         Give one. A fixed `kp` leaves the plane of (ki, kd), and a fixed `kd` that of (kp, ki).
-    time_limit, seed
+    time_limit : float
+        Seconds. When they run out, the result is that of the members tried so far.
+    seed : int
         For the search among the members of a family.
 
     Returns
     -------
     GainRegion
+
+    Raises
+    ------
+    RobsynError
+        If the time runs out before there is a result even for a few members.
 
     Examples
     --------

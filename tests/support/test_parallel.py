@@ -53,7 +53,7 @@ def test_a_study_survives_the_loss_of_a_dask_worker(tmp_path):
         assert set(client.run(os.getpid).values()) != before
         by_address = robsyn("run", study.source.path, "--scheduler", cluster.scheduler_address, cwd=tmp_path)
     assert_same(results, study.run())
-    assert (by_address.returncode, by_address.stderr) == (0, "")
+    assert (by_address.returncode, by_address.stderr.strip()) == (0, "")
     assert rs.load_results(tmp_path / "out")["only"].worst == results["only"].worst
 
 

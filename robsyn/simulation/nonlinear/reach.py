@@ -15,7 +15,7 @@ from robsyn.support.deadline import Deadline
 SEARCH_SECONDS = 5
 
 
-def check_limits(plant: NonlinearPlant, scenario: Scenario) -> None:
+def check_limits(plant: NonlinearPlant, scenario: Scenario, deadline: Deadline) -> None:
     """Refuse limits under which the nominal plant can never hold the last set-point, or cannot rest at its start.
 
     An earlier set-point may be out of reach on purpose, to test windup. That gets a note on the run.
@@ -25,9 +25,9 @@ def check_limits(plant: NonlinearPlant, scenario: Scenario) -> None:
     rest, (low, high) = plant.rest(start=scenario.start), scenario.limits
     since, setpoint = scenario.setpoint.steps[-1]
     times = [time for time in scenario.breakpoints[:-1] if time >= since]
-    reasons = []
+    reasons, search = [], Deadline(min(SEARCH_SECONDS, deadline.share(0.25).time_limit))
     for time in times[::-1][:10]:
-        reasons.append(_out_of_reach(constants_at(rest, scenario, time), rest, plant, setpoint, low, high))
+        reasons.append(_out_of_reach(constants_at(rest, scenario, time), rest, plant, setpoint, low, high, search))
         if not reasons[-1]:
             break
     if reasons and all(reasons):
@@ -42,7 +42,9 @@ def check_limits(plant: NonlinearPlant, scenario: Scenario) -> None:
         )
 
 
-def _out_of_reach(constants: Array, rest: Rest, plant: NonlinearPlant, setpoint: float, low: float, high: float) -> str:
+def _out_of_reach(
+    constants: Array, rest: Rest, plant: NonlinearPlant, setpoint: float, low: float, high: float, deadline: Deadline
+) -> str:
     """Why no steady state within the limits has this output. Empty if one has, or if that cannot be told."""
     needed = ""
     with suppress(NoRoot):
@@ -53,9 +55,9 @@ def _out_of_reach(constants: Array, rest: Rest, plant: NonlinearPlant, setpoint:
     for name in (plant.input, plant.output):
         with suppress(NoRoot, InputError):
             base = rest.carried_to(Balance(plant.dynamics, constants, name, rest.value(name)))
-            curve = trace(base, plant.output, plant.input, (low, high), Deadline(SEARCH_SECONDS))
+            curve = trace(base, plant.output, plant.input, (low, high), deadline)
             least, most = curve[plant.output].min(), curve[plant.output].max()
-            if least <= setpoint <= most:
+            if least <= setpoint <= most or deadline.expired:
                 return ""
             span = f"within them the steady {plant.output} runs from {least:.5g} to {most:.5g}"
             return f"{needed}, and {span}" if needed else span

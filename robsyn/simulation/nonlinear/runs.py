@@ -34,11 +34,12 @@ def run_nonlinear(
     When the deadline passes, the runs finished so far are returned. The first is allowed its own time in any case,
     within bounds; if that does not finish it either, the scenario is refused.
     """
-    runner = _Runner(plant, unwrap_design(controller), scenario)
     runs: list[Simulation] = []
     grace = min(FIRST_RUN_SECONDS, max(deadline.time_limit, SHORTEST_GRACE))
+    first = Deadline(max(deadline.remaining, grace))
+    runner = _Runner(plant, unwrap_design(controller), scenario, first)
     for point in track(points, "Simulating", len(points)):
-        allowed = deadline if runs else Deadline(max(deadline.remaining, grace))
+        allowed = deadline if runs else first
         try:
             runs.append(runner.run(point, allowed))
         except OutOfTime:
@@ -54,7 +55,7 @@ def run_nonlinear(
 class _Runner:
     """What the runs of one call share."""
 
-    def __init__(self, plant: NonlinearPlant, controller: Any, scenario: Scenario) -> None:
+    def __init__(self, plant: NonlinearPlant, controller: Any, scenario: Scenario, deadline: Deadline) -> None:
         for name in scenario.changes:
             if name not in plant.parameters:
                 raise unknown_name("parameter in changes", name, plant.parameters)
@@ -65,7 +66,7 @@ class _Runner:
             self.law, self.timeline = controller, Timeline.of(scenario, controller.sample_time)
         else:
             self.law, self.timeline = linear_law(plant, controller, scenario), Timeline.of(scenario, None)
-        check_limits(plant, scenario)
+        check_limits(plant, scenario, deadline)
         self.loop = ClosedLoop(plant, self.law, self.limits)
         self.stepper = Stepper(self.loop, self.timeline.shares)
 
