@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Shaping:
-    """A plant by its roots, and weights for a bandwidth of 1 rad/s. `effort` and `roll_off` may be 0 for no weight."""
+    """A plant by its roots, and weights for a bandwidth of 1 rad/s. A `roll_off` of 0 leaves T unweighted."""
 
     zeros: tuple
     poles: tuple
@@ -17,15 +17,13 @@ class Shaping:
     effort: float
     roll_off: float
 
-    def stated(self, pole, speed=1.0, gain=1.0, norm="hinf"):
+    def stated(self, pole, speed=1.0, gain=1.0):
         """(plant, weights), with the S weight's pole at -pole, all `speed` times faster, and the plant times `gain`."""
         s = control.tf("s") / speed
         excess = len(self.poles) - len(self.zeros)
         num, den = (np.poly(speed * np.array(roots)).real for roots in (self.zeros, self.poles))
         plant = control.tf(gain * self.gain * speed**excess * num, den)
-        weights = {"S": (s / self.peak + 1) / (s + pole) if norm == "hinf" else 1 / (s + pole)}
-        if self.effort:
-            weights["KS"] = self.effort * gain
+        weights = {"S": (s / self.peak + 1) / (s + pole), "KS": self.effort * gain}
         if self.roll_off:
             weights["T"] = (s + self.roll_off / 2) / (0.01 * s + self.roll_off)
         return plant, weights
@@ -45,4 +43,4 @@ def draw(seed):
     at_bandwidth = abs(np.prod(1j - np.array(zeros)) / np.prod(1j - np.array(poles)))
     gain, effort = 10 ** rng.uniform(-1, 1) / at_bandwidth, 10 ** rng.uniform(-2.5, 0)
     roll_off = 10 ** rng.uniform(0.5, 1.5) * (rng.random() < 0.4)
-    return Shaping(tuple(zeros), tuple(poles), gain, rng.uniform(1.2, 2.5), effort * (rng.random() < 0.85), roll_off)
+    return Shaping(tuple(zeros), tuple(poles), gain, rng.uniform(1.2, 2.5), effort, roll_off)

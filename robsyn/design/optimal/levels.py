@@ -8,7 +8,7 @@ import numpy as np
 
 from robsyn.design.optimal.loop_units import LoopUnits
 from robsyn.design.optimal.regularisation import Sizes
-from robsyn.design.optimal.riccati import central_controller, has_full_rank, lqg_controller, regular_sides
+from robsyn.design.optimal.riccati import central_controller, first_sizes, lqg_controller
 from robsyn.design.optimal.scaling import Scaled
 from robsyn.loops.norms import h2_norm, hamiltonian_peak, is_stable
 from robsyn.models.realisation import Realisation
@@ -32,20 +32,9 @@ class Level(NamedTuple):
 
 
 def first_level(scaled: Scaled) -> Level | None:
-    """An LQG loop with only the terms that the plant seems to need; if that fails, with all four."""
+    """A cautious LQG loop."""
     problem, plant = scaled.problem, scaled.plant_with_d22
-    control_side, sensor_side = regular_sides(problem.plant)
-    # Without a penalty on u, the controller that cancels D11 can need an infinite gain to do so through D22.
-    ill_posed = plant.D22.any() and plant.D11.any()
-    needed = [
-        not sensor_side,
-        not has_full_rank(plant.D21.T),
-        ill_posed or not has_full_rank(plant.D12),
-        not control_side,
-    ]
-    allowed = Sizes.uniform(problem.plant, _FIRST_SIZE).times(np.array([not problem.static] * 2 + [True] * 2))
-    for factors in (np.array(needed), 1.0, 0.01, 10.0):
-        sizes = allowed.times(factors)
+    for sizes in first_sizes(plant, _FIRST_SIZE, problem.static):
         regular = sizes.added_to(plant)
         controller = lqg_controller(regular, problem.static)
         if controller and controller.finite and is_stable((loop := regular.close(controller)).A):

@@ -16,26 +16,36 @@ _LEAST_FEEDTHROUGH = 1e-3
 _OFF_THE_AXIS = 1e-6
 
 
-def regular_sides(plant: GeneralizedPlant) -> tuple[bool, bool]:
-    """For P12 and for P21, whether its D has full rank and it has no zero on the axis, each by a clear margin."""
-    return (
-        _is_regular(plant.A, plant.B2, plant.C1, plant.D12),
-        _is_regular(plant.A.T, plant.C2.T, plant.B1.T, plant.D21.T),
-    )
-
-
 def is_regular(plant: GeneralizedPlant) -> bool:
-    """Whether the Riccati equations can be solved with no regularisation."""
-    return all(regular_sides(plant))
+    """Whether D12 and D21 have full rank, and neither P12 nor P21 has a zero on the axis, each by a clear margin."""
+    return all(_is_regular(*side) for side in _sides(plant))
 
 
-def has_full_rank(d: Array) -> bool:
-    """Whether the columns of a scaled plant's feed-through are clearly independent."""
+def first_sizes(plant: GeneralizedPlant, size: float, static: bool = False) -> list[Sizes]:
+    """Regularisations to try in turn: only the terms that a scaled plant seems to need, and then all four.
+
+    A needless term can do much harm. Noise on y keeps the controller from holding a weight's slow state at zero.
+    """
+    control, sensor = _sides(plant)
+    # Without a penalty on u, the controller that cancels D11 can need an infinite gain to do so through D22.
+    penalise = not _has_full_rank(plant.D12) or (plant.D22.any() and plant.D11.any())
+    needed = [not _is_regular(*sensor), not _has_full_rank(plant.D21.T), penalise, not _is_regular(*control)]
+    sizes = Sizes.uniform(plant, size).times(np.array([not static, not static, True, True]))
+    return [sizes.times(factors) for factors in (np.array(needed), 1.0, 0.01, 10.0)]
+
+
+def _sides(plant: GeneralizedPlant) -> tuple[Realisation, Realisation]:
+    """P12, and the transpose of P21."""
+    control = Realisation(plant.A, plant.B2, plant.C1, plant.D12)
+    return control, Realisation(plant.A.T, plant.C2.T, plant.B1.T, plant.D21.T)
+
+
+def _has_full_rank(d: Array) -> bool:
     return bool(np.linalg.matrix_rank(d, tol=_LEAST_FEEDTHROUGH) == d.shape[1])
 
 
 def _is_regular(a: Array, b: Array, c: Array, d: Array) -> bool:
-    if not has_full_rank(d):
+    if not _has_full_rank(d):
         return False
     inverse = np.linalg.pinv(d)
     a, b, c = a - b @ inverse @ c, b @ inverse, c - d @ inverse @ c

@@ -93,7 +93,7 @@ class _Descent:
             lowest = levels.lowest(lower, min(gain, 4) ** 0.3 * _NO_GAIN, tolerance, _NEGLIGIBLE / 2)
             gain, fine = max(self.least / lowest.norm, 1), tolerance(lowest.norm) == _FINE
             self.least, idle_rounds = lowest.norm, 0
-            current = levels.raised(lowest, tolerance(lowest.norm), shrink if fine else shrink * _SHRINKS[0])
+            current = levels.raised(lowest, tolerance(lowest.norm), shrink)
             if not self._scaled.problem.h2 and current.norm < lowest.norm * _BACK_OFF:
                 current = levels.meeting(current.sizes, lowest.norm * _BACK_OFF) or current
             fine &= not pause.expired

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from robsyn.design.optimal import obstacles
 from robsyn.design.optimal.candidates import Candidate, best_of
+from robsyn.design.optimal.channels import apart_route
 from robsyn.design.optimal.feedthrough import check_feedthrough
 from robsyn.design.optimal.lower_bound import BoundSearch, LowerBound, norms_in_cost
 from robsyn.design.optimal.problem import Problem
@@ -114,6 +115,10 @@ class _Search:
         self._found += self._norms.offered
         if optimal or method == "riccati":
             return optimal
+        apart = len(problem.hinf) > 1 and not (problem.h2 or problem.region.settings)
+        if apart and method is None and refining and (start := self._norms.best.get("hinf")):
+            self._found += self._stages.run(partial(apart_route, problem, start), 1)
+            return False
         pilot = self._pilot()
         guides = list(self._norms.best.values()) or ([pilot] if pilot else [])
         if convex and guides and not best_of(problem, self._convex) and self._youla(pilot, guides):

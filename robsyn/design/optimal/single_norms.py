@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from robsyn.design.optimal.candidates import Candidate, best_of, measure
+from robsyn.design.optimal.channels import block_route
 from robsyn.design.optimal.lower_bound import LowerBound, norm_bounds
 from robsyn.design.optimal.precise import precise_route
 from robsyn.design.optimal.problem import Problem
@@ -54,17 +55,20 @@ class SingleNorms:
         problem, channels = self._problem, getattr(self._problem, norm)
         if not channels or (problem.static and norm == "hinf"):
             return False
-        plain = replace(problem, plants=problem.plants[:1]).plain(norm)
+        apart = norm == "hinf" and len(channels) > 1
+        plain = Problem(problem.plants[:1], problem.hinf) if apart else problem.plain(norm)
         try:
-            found = self._stages.run(partial(riccati_route, plain), 1 if problem.is_plain else 0.3)
+            found = self._stages.run(
+                partial(block_route if apart else riccati_route, plain), 1 if problem.is_plain else 0.3
+            )
         except DesignError:
             # The block around several channels can have a feed-through that none of them has.
             return False
-        if norm == "hinf":
+        if norm == "hinf" and not apart:
             found += self._precise(plain, found)
         if not (best := best_of(plain, found, SLACK)):
             return False
-        converged = len(channels) == 1 and any(candidate.converged for candidate in found)
+        converged = (apart or len(channels) == 1) and any(candidate.converged for candidate in found)
         self.best[norm], least = best, best_of(plain, found) or best
         self.optima |= {norm: least} if converged else {}
         if problem.is_hull:
