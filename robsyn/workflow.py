@@ -8,8 +8,7 @@ from robsyn.errors import InputError, unknown_name
 from robsyn.support.files import PathLike
 
 if TYPE_CHECKING:
-    from robsyn.study.results import Results
-    from robsyn.study.study import Study
+    from robsyn.study.study import Results, Study
     from robsyn.study.summary import Summary
 
 MAIN_EXAMPLE = "interval_reactor"

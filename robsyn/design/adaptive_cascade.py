@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from robsyn.design.cascade.branches import derived_branches, fitted_branches, span
-from robsyn.design.cascade.gain_choice import GAIN_MARGIN, Loops, Tuning, fitted_models, least_n0, tune_at
+from robsyn.design.cascade.gain_choice import GAIN_MARGIN, LoopSettings, Tuning, fitted_models, least_n0, tune_at
 from robsyn.design.cascade.stations import Stations
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, InputError
+from robsyn.models.cascade.checks import inner_variable
+from robsyn.models.cascade.controller import CascadeController
+from robsyn.models.cascade.estimator import StateFilter
+from robsyn.models.cascade.survey import Survey
 from robsyn.models.nonlinear import NonlinearPlant, SteadyStateCurve
 from robsyn.models.numbers import as_list, positive_number, real_number
-from robsyn.simulation.cascade import StateFilter
-from robsyn.simulation.cascade.checks import inner_variable
-from robsyn.simulation.cascade.controller import CascadeController
-from robsyn.simulation.cascade.survey import Survey
 from robsyn.support import plotting
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
@@ -144,7 +144,7 @@ def _round_figure(value: float) -> float:
 @np.errstate(all="ignore")
 def _tunings(
     stations: Stations, period: float, alpha: float, beta: tuple[float, float], inner: str, deadline: Deadline
-) -> tuple[Loops, list[Tuning]]:
+) -> tuple[LoopSettings, list[Tuning]]:
     def numbers() -> Iterator[int]:
         for index in range(len(stations.inner)):
             if deadline.expired:
@@ -153,7 +153,7 @@ def _tunings(
 
     try:
         models = [fitted_models(stations, index, alpha) for index in numbers()]
-        loops = Loops(period, alpha, beta, least_n0([likelier for likelier, _ in models], alpha))
+        loops = LoopSettings(period, alpha, beta, least_n0([likelier for likelier, _ in models], alpha))
         tunings = [tune_at(stations, index, models[index], loops) for index in numbers()]
     except (ArithmeticError, ValueError):
         raise DesignError(

@@ -1,19 +1,15 @@
 """Controllers that are more than a linear system: a continuous part, and a part that acts at sampling instants."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from robsyn.errors import InputError, unknown_name
 from robsyn.support.arrays import Array
 
 if TYPE_CHECKING:
     from robsyn.models.nonlinear import NonlinearPlant
     from robsyn.models.scenario import Scenario
-
-_KINDS = {"adaptive_cascade": ("robsyn.simulation.cascade.controller", "CascadeController")}
 
 
 class Reading(NamedTuple):
@@ -107,20 +103,3 @@ class SampledController(Law):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The whole definition as plain JSON values, with its `kind`."""
-
-    @classmethod
-    @abstractmethod
-    def from_dict(cls, definition: Mapping[str, Any]) -> "SampledController":
-        """The inverse of `to_dict`."""
-
-
-def controller_from_dict(definition: Mapping[str, Any]) -> SampledController:
-    """The controller that `to_dict` described."""
-    kind = definition.get("kind") if isinstance(definition, Mapping) else None
-    if not isinstance(kind, str) or kind not in _KINDS:
-        raise unknown_name("kind of sampled controller", kind, _KINDS)
-    module, name = _KINDS[kind]
-    try:
-        return getattr(import_module(module), name).from_dict(definition)
-    except (KeyError, TypeError, IndexError) as error:
-        raise InputError(f"The definition of the {kind} controller is damaged: {error!r:.200}") from None

@@ -11,11 +11,11 @@ from robsyn.report.loop_figures import loop_figures
 from robsyn.report.responses import response_figures
 from robsyn.report.study_figures import design_figures, study_figures
 from robsyn.report.subject import Subject
-from robsyn.report.tables import Table, coefficients, norm_table, plant_table, score_table, worst_plant_table
+from robsyn.report.tables import TextTable, coefficients, norm_table, plant_table, score_table, worst_plant_table
 from robsyn.report.wording import SCORE_TITLES, STATUS_SENTENCES
 from robsyn.study.export import certificate_files
-from robsyn.study.outcome import Outcome
-from robsyn.study.results import Results
+from robsyn.study.outcome import ControllerOutcome
+from robsyn.study.study import Results
 from robsyn.support.display import shown
 from robsyn.support.progress import track
 from robsyn.verification.margin import RobustnessMargin, robustness_margin
@@ -32,13 +32,13 @@ class Section:
 
     name: str
     anchor: str
-    outcome: Outcome
+    outcome: ControllerOutcome
     certificate: str | None
     definition: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
-    every_plant: Table | None = None
+    tables: list[TextTable] = field(default_factory=list)
+    every_plant: TextTable | None = None
     margin: RobustnessMargin | None = None
 
 

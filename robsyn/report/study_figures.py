@@ -12,7 +12,7 @@ from robsyn.models.transfer import Transfer
 from robsyn.report.figure import Figure, draw
 from robsyn.report.responses import comparison_figure, disturbance_figures
 from robsyn.report.subject import Subject
-from robsyn.study.results import Results
+from robsyn.study.study import Results
 from robsyn.support.display import shown
 from robsyn.support.plotting import SERIES, literal
 

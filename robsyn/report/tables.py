@@ -16,7 +16,7 @@ LISTED_PLANTS = 300
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text. The rows whose numbers are in `flagged` stand out."""
 
     title: str
@@ -25,11 +25,11 @@ class Table:
     flagged: Sequence[int] = ()
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]], flagged: Sequence[int] = ()) -> Table:
-    return Table(title, header, [[shown(cell, 5) for cell in row] for row in rows], flagged)
+def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]], flagged: Sequence[int] = ()) -> TextTable:
+    return TextTable(title, header, [[shown(cell, 5) for cell in row] for row in rows], flagged)
 
 
-def score_table(verification: Verification) -> Table:
+def score_table(verification: Verification) -> TextTable:
     required = {requirement.name: requirement for requirement in verification.requirements}
     rows = []
     for name, values in verification.scores.items():
@@ -44,7 +44,7 @@ def score_table(verification: Verification) -> Table:
     return _table("Scores among the plants tried", header, rows, missed)
 
 
-def worst_plant_table(subject: Subject) -> Table | None:
+def worst_plant_table(subject: Subject) -> TextTable | None:
     """The witness if there is one, and else the plant with the worst ranking score."""
     verification, family = subject.verification, subject.verification.tried.family
     if family.size == 1:
@@ -76,7 +76,7 @@ def coefficients(system: Any) -> list[tuple[str, str]]:
     return []
 
 
-def norm_table(norms: dict[str, float]) -> Table | None:
+def norm_table(norms: dict[str, float]) -> TextTable | None:
     rows = [
         [SCORE_TITLES[f"{n}_norm"], norms[f"{n}_norm"], norms[f"{n}_bound"]]
         for n in ("hinf", "h2")
@@ -85,7 +85,7 @@ def norm_table(norms: dict[str, float]) -> Table | None:
     return _table("Norms of the loop that was designed for", ["Norm", "Measured", "Bound"], rows) if rows else None
 
 
-def plant_table(verification: Verification) -> Table | None:
+def plant_table(verification: Verification) -> TextTable | None:
     tried = verification.tried
     if not 1 < len(tried) <= LISTED_PLANTS:
         return None

@@ -12,7 +12,7 @@ _NORMS = ("hinf_norm", "hinf_bound", "h2_norm", "h2_bound")
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ControllerOutcome:
     """A controller with its verdict and worst scores.
 
     `status` is that of its verification, or "failed" when the method found no controller. `design` and
@@ -39,7 +39,7 @@ class Outcome:
         return passed_in_words(self.passed, self.status)
 
     @classmethod
-    def of(cls, entry: Entry, design: Design, verification: Verification) -> "Outcome":
+    def of(cls, entry: Entry, design: Design, verification: Verification) -> "ControllerOutcome":
         norms = {name: getattr(design, name, None) for name in _NORMS}
         return cls(
             entry.method.name,
@@ -59,5 +59,5 @@ class Outcome:
         )
 
     @classmethod
-    def without_controller(cls, entry: Entry, reason: str) -> "Outcome":
+    def without_controller(cls, entry: Entry, reason: str) -> "ControllerOutcome":
         return cls(entry.method.name, NOT_DESIGNED, False, explanation="No controller was found.", failures=(reason,))

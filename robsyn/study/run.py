@@ -11,7 +11,7 @@ from robsyn.design.result import Design
 from robsyn.errors import DesignError
 from robsyn.models.families.family import Family
 from robsyn.study.entry import Entry
-from robsyn.study.outcome import Outcome
+from robsyn.study.outcome import ControllerOutcome
 from robsyn.support.parallel import ordered_map
 from robsyn.support.progress import track
 from robsyn.verification.verify import verify, verify_lft
@@ -29,17 +29,17 @@ class Trial:
     seed: int
     strict: bool = False
 
-    def design(self) -> Design | Outcome:
+    def design(self) -> Design | ControllerOutcome:
         """The design, or else the outcome that says why there is none."""
         try:
             return self.entry.call()
         except DesignError as error:
-            return Outcome.without_controller(self.entry, str(error))
+            return ControllerOutcome.without_controller(self.entry, str(error))
         except (LinAlgError, ArithmeticError) as error:
-            return Outcome.without_controller(self.entry, f"The method failed numerically: {error}")
+            return ControllerOutcome.without_controller(self.entry, f"The method failed numerically: {error}")
 
-    def judge(self, design: Design | Outcome, executor: Any = None) -> Outcome:
-        if isinstance(design, Outcome):
+    def judge(self, design: Design | ControllerOutcome, executor: Any = None) -> ControllerOutcome:
+        if isinstance(design, ControllerOutcome):
             return design
         options: dict[str, Any] = {"executor": executor, "time_limit": self.time_limit, "seed": self.seed}
         options["strict"] = self.strict
@@ -48,13 +48,13 @@ class Trial:
                 verification = verify(self.plant, design, self.require, self.entry.scenario, **options)
             else:
                 verification = verify_lft(self.plant, design, self.require, self.nz2, **options)
-        return Outcome.of(self.entry, design, verification)
+        return ControllerOutcome.of(self.entry, design, verification)
 
-    def run(self) -> Outcome:
+    def run(self) -> ControllerOutcome:
         return self.judge(self.design())
 
 
-def run_trials(trials: Sequence[Trial], executor: Any, spread_plants: bool) -> list[Outcome]:
+def run_trials(trials: Sequence[Trial], executor: Any, spread_plants: bool) -> list[ControllerOutcome]:
     """Each controller is a task. With `spread_plants`, only its design is, and its vertices are tasks of their own."""
     if executor is None or not spread_plants:
         with closing(ordered_map(Trial.run, trials, executor)) as outcomes:

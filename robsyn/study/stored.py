@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from robsyn import limits
-from robsyn.errors import InputError
+from robsyn.errors import InputError, unknown_name
+from robsyn.models.cascade.controller import CascadeController
 from robsyn.models.controller import PID
-from robsyn.models.laws import SampledController, controller_from_dict
+from robsyn.models.laws import SampledController
 from robsyn.models.systems import as_system, state_space
 from robsyn.study.formats import FORMAT, check_format
-from robsyn.study.outcome import Outcome
+from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.summary import Summary
 from robsyn.support.files import PathLike, read_bytes
 
@@ -64,7 +65,7 @@ def read_summary(path: PathLike) -> Summary:
         check_format(document["format"], str(path))
         stored = _StoredSummary.model_validate(document)
         outcomes = {
-            name: Outcome(
+            name: ControllerOutcome(
                 **dict(each) | {"controller": _controller(each.controller), "parameters": _loose(each.parameters)}
             )
             for name, each in stored.controllers.items()
@@ -109,7 +110,9 @@ def _controller(definition: Mapping[str, Any] | None) -> Any:
             return control.ss(state_space(a, b, c, d, "controller"), **names)
         case "transfer_function":
             return as_system(control.tf(definition["num"], definition["den"], **names), "controller")
-    return controller_from_dict(_loose(definition))
+        case CascadeController.kind:
+            return CascadeController.from_dict(_loose(definition))
+    raise unknown_name("kind of sampled controller", definition["kind"], [CascadeController.kind])
 
 
 def _strict(value: Any) -> Any:

@@ -1,29 +1,35 @@
-"""A study: one plant, the controllers to compare on it, and what they must achieve."""
+"""A study: one plant, the controllers to compare on it, and what they must achieve; and its results."""
 
-from collections.abc import Callable
+import platform
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from robsyn import limits
+from robsyn import __version__, limits
 from robsyn.errors import DesignError, InputError
-from robsyn.loops.scores import LFT_SCORES, SCORES, read_requirements, score_name
+from robsyn.loops.scores import LFT_SCORES, SCORES, badness, read_requirements, score_name
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value, whole_number
 from robsyn.models.scenario import Scenario
 from robsyn.study.entry import Entry, read_arguments, read_entry, read_method, read_scenario
+from robsyn.study.export import save_all
 from robsyn.study.formats import FORMAT, check_format
 from robsyn.study.methods import TRADEOFF
+from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.plants import read_plant
-from robsyn.study.results import Results
 from robsyn.study.run import Trial, run_trials
+from robsyn.study.summary import Summary
 from robsyn.study.table import Source, Table, choice
+from robsyn.support.files import PathLike
 from robsyn.support.parallel import check_executor
 
 _KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict")
 _TABLES = ("plant", "controllers", "scenario", "require", "tradeoff")
 # Up to this many plants, a controller's whole verification is one task for a worker.
 _FEW_PLANTS = 64
+_LIBRARIES = ("numpy", "scipy", "control", "slycot", "python-flint", "cvxpy", "clarabel", "scs", "casadi")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +46,9 @@ class Study:
     tradeoff: Entry | None = field(repr=False)
     source: Source = field(repr=False)
     # The report is a layer above this one, so whoever reads a study hands over the function that writes it.
-    render: Callable[[Results], str] = field(repr=False)
+    render: Callable[["Results"], str] = field(repr=False)
 
-    def run(self, executor: Any = None, strict: bool = False) -> Results:
+    def run(self, executor: Any = None, strict: bool = False) -> "Results":
         """Design and verify every controller, on the workers of an executor or Dask client if one is given.
 
         With `strict`, as with the study's key of that name, only a controller that is proved passes.
@@ -59,6 +65,47 @@ class Study:
         except DesignError as error:
             notes.append(f"There is no trade-off curve. {error}")
         return Results.of(self, outcomes, tuple(notes), curve)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Summary):
+    """A summary, with the study and the full designs and verifications that a report needs."""
+
+    study: Study
+    tradeoff: Any
+
+    @classmethod
+    def of(
+        cls, study: Study, outcomes: Sequence[ControllerOutcome], notes: tuple[str, ...], tradeoff: Any
+    ) -> "Results":
+        controllers = {trial.entry.name: outcome for trial, outcome in zip(study.trials, outcomes, strict=True)}
+        # Only controllers that were given the same work compete.
+        rivals: dict[str, list[str]] = {}
+        for trial in study.trials:
+            rivals.setdefault(repr(trial.entry.scenario), []).append(trial.entry.name)
+        rankings = tuple(
+            tuple(sorted(names, key=lambda name: _standing(controllers[name], study.rank_by)))
+            for names in rivals.values()
+        )
+        versions = {"robsyn": __version__, "python": platform.python_version()}
+        versions |= {name: version(name) for name in _LIBRARIES}
+        return cls(
+            study.title, controllers, rankings, study.rank_by, notes, study.source.text, versions, study, tradeoff
+        )
+
+    def save(self, directory: PathLike) -> Path:
+        """Write report.html, results.json, scores.csv and certificates/. Gives the path of the report.
+
+        Nothing in the directory changes until all of them are ready.
+        """
+        return save_all(Path(directory), self, self.study.render(self))
+
+
+def _standing(outcome: ControllerOutcome, rank_by: str) -> tuple[Any, ...]:
+    scores = (
+        badness(name, outcome.worst[name]) if name in outcome.worst else float("inf") for name in (rank_by, "ise", "ms")
+    )
+    return not outcome.passed, outcome.controller is None, outcome.status == "refuted", *scores
 
 
 def read_study(path: Path, render: Callable[[Results], str]) -> Study:

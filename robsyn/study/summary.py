@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from robsyn.errors import unknown_name
-from robsyn.study.outcome import Outcome
+from robsyn.study.outcome import ControllerOutcome
 from robsyn.support.display import html_table, shown
 
 _HEADLINE_SCORES = ("iae", "ise", "overshoot", "settling_time", "ms", "hinf_norm", "h2_norm")
@@ -16,7 +16,7 @@ class Summary:
 
     Attributes
     ----------
-    controllers : dict of Outcome
+    controllers : dict of ControllerOutcome
         Each has `.controller`, `.status`, `.passed`, `.parameters`, `.worst` and `.failures`.
     rankings : tuple of tuples of str
         For each scenario, its controllers from best to worst: those that pass first, then by `rank_by`.
@@ -25,7 +25,7 @@ class Summary:
     """
 
     title: str
-    controllers: dict[str, Outcome]
+    controllers: dict[str, ControllerOutcome]
     rankings: tuple[tuple[str, ...], ...]
     rank_by: str
     notes: tuple[str, ...]
@@ -36,7 +36,7 @@ class Summary:
     def passed(self) -> bool:
         return all(outcome.passed for outcome in self.controllers.values())
 
-    def __getitem__(self, name: str) -> Outcome:
+    def __getitem__(self, name: str) -> ControllerOutcome:
         if name not in self.controllers:
             raise unknown_name("controller", name, self.controllers)
         return self.controllers[name]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import robsyn as rs
 from benchmarks.cascade import COOLANT_LIMITS, VARIANTS, final_errors
 from benchmarks.reactors import PAPERS_CURVES, reactor, reactor_arguments
-from robsyn.models.laws import controller_from_dict
+from robsyn.models.cascade.controller import CascadeController
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -137,11 +137,12 @@ def test_verification_runs_every_vertex_and_reports_a_run_that_does_not_settle()
 
 def test_the_controller_survives_json_and_pickle():
     assert (
-        controller_from_dict(json.loads(json.dumps(DESIGN.controller.to_dict(), allow_nan=False))) == DESIGN.controller
+        CascadeController.from_dict(json.loads(json.dumps(DESIGN.controller.to_dict(), allow_nan=False)))
+        == DESIGN.controller
     )
     assert pickle.loads(pickle.dumps(DESIGN)).controller == DESIGN.controller
     with pytest.raises(rs.InputError, match="damaged"):
-        controller_from_dict({"kind": "adaptive_cascade"})
+        CascadeController.from_dict({"kind": "adaptive_cascade"})
 
 
 def test_the_plot_shows_the_curve_and_both_branches():

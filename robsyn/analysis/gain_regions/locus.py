@@ -29,7 +29,7 @@ _BOTH_SIDES = np.concatenate([-_APPROACH, _APPROACH])
 
 
 @dataclass(frozen=True)
-class Branch:
+class LocusBranch:
     """A table of frequencies along which kp rises. `direction` is 1 if they rise too, and -1 if they fall.
 
     `asymptotes` are those of `low` and `high` at which H or ω is infinite, so that ki can be too.
@@ -75,7 +75,7 @@ class Locus:
         sizes = np.abs(self.roots[self.roots != 0])
         return np.append(sizes, 1 / self.delay) if self.delay else sizes if len(sizes) else np.ones(1)
 
-    def branches(self) -> list[Branch]:
+    def branches(self) -> list[LocusBranch]:
         """The monotonic pieces of kp(ω). With dead time, only those that can bound a stable set."""
         if self.delay:
             turns, grid, last = self._sign_changes(self._slope), self._delayed_grid, []
@@ -99,12 +99,12 @@ class Locus:
             omega = [value for value in omega if abs(value - zero) > margin * zero]
         return omega
 
-    def _branch(self, omega: Array, kp: Array, start: float, stop: float) -> Branch:
+    def _branch(self, omega: Array, kp: Array, start: float, stop: float) -> LocusBranch:
         direction = 1 if kp[-1] > kp[0] else -1
         first, last = self._limit(start, kp[0], -direction), self._limit(stop, kp[-1], direction)
         low, high = (first, last)[::direction]
         asymptotes = tuple(limit for end, limit in ((start, first), (stop, last)) if self._is_singular(end))
-        return Branch(omega[::direction], np.maximum.accumulate(kp[::direction]), direction, low, high, asymptotes)
+        return LocusBranch(omega[::direction], np.maximum.accumulate(kp[::direction]), direction, low, high, asymptotes)
 
     def _is_singular(self, omega: float) -> bool:
         return omega == math.inf or omega in self.axis_zeros

@@ -8,8 +8,8 @@ import numpy as np
 
 from robsyn.design.cascade.stations import Stations
 from robsyn.errors import InputError, unknown_name
+from robsyn.models.cascade.outer import Branch
 from robsyn.models.numbers import as_list, interval, real_number
-from robsyn.simulation.cascade import Branch
 from robsyn.support.arrays import Array
 
 # The slope's floor, as a share of the branch's steepest: high next to an extreme, whose place is never certain.

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from robsyn.design.cascade.stations import Stations
-from robsyn.simulation.cascade import InnerController, Model, place_poles
+from robsyn.models.cascade.estimator import Model
+from robsyn.models.cascade.placement import InnerController, place_poles
 
 GAIN_MARGIN = 1.5
 FASTEST_POLE = 10  # times alpha
 
 
-class Loops(NamedTuple):
+class LoopSettings(NamedTuple):
     """The user's tuning of the two loops."""
 
     period: float
@@ -31,7 +32,7 @@ def least_n0(models: list[Model], alpha: float) -> float:
     return float(np.clip(0.7 * np.median([abs(model.a0) for model in models]), 0.02 * alpha**2, 0.12 * alpha**2))
 
 
-def tune_at(stations: Stations, index: int, models: list[Model], loops: Loops) -> Tuning:
+def tune_at(stations: Stations, index: int, models: list[Model], loops: LoopSettings) -> Tuning:
     """The first of the models whose controller stabilises the linearisation, or the first if none does."""
     controllers = [place_poles(model, loops.alpha, loops.least_n0) for model in models]
     stabilising = next((k for k, gains in enumerate(controllers) if _stabilises(stations, index, gains)), None)
@@ -71,7 +72,7 @@ def _stabilises(stations: Stations, index: int, gains: InnerController) -> bool:
     return bool(np.linalg.eigvals(loop).real.max() < 0)
 
 
-def _ultimate_step(stations: Stations, index: int, gains: InnerController, loops: Loops) -> float:
+def _ultimate_step(stations: Stations, index: int, gains: InnerController, loops: LoopSettings) -> float:
     """The change of the reference per unit of error at which the linearised outer loop would oscillate.
 
     The outer law is taken as an integrator with half a period of delay.

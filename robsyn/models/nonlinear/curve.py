@@ -17,6 +17,8 @@ from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 
 POINTS = 200
+# The time for a curve that is traced only to check a set-point.
+CHECK_SECONDS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)

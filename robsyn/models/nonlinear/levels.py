@@ -16,7 +16,7 @@ MOST_LEVELS = 50
 
 
 @dataclass(frozen=True)
-class Level:
+class WorkingLevel:
     """What a scenario holds between two of its events. `bias` is the input to which the controller's output adds."""
 
     setpoint: float
@@ -40,13 +40,13 @@ def working_points(start: Rest, output: str, scenario: Scenario, static_gain: fl
     A level is left out if the loop has no steady state for it on the branch of the start, or only one beyond the
     limits, where the input sticks and the loop is open.
     """
-    first = Level(start.value(output), float(start.point[-1]), tuple(start.balance.constants))
-    times: dict[Level, float] = {}
+    first = WorkingLevel(start.value(output), float(start.point[-1]), tuple(start.balance.constants))
+    times: dict[WorkingLevel, float] = {}
     for time in scenario.breakpoints[:-1]:
         change = scenario.changes.get(start.balance.dynamics.input)
         bias = first.bias if change is None else float(change.at(time, first.bias))
         setpoint = float(scenario.setpoint.at(time, first.setpoint))
-        times.setdefault(Level(setpoint, bias, tuple(constants_at(start, scenario, time))), time)
+        times.setdefault(WorkingLevel(setpoint, bias, tuple(constants_at(start, scenario, time))), time)
     levels = sorted(times.keys() - {first}, key=lambda level: tuple(level.values))
     taken = np.unique(np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS)).round().astype(int))
     low, high = scenario.limits or (-np.inf, np.inf)
@@ -57,7 +57,7 @@ def working_points(start: Rest, output: str, scenario: Scenario, static_gain: fl
                 yield times[level], rest
 
 
-def _carried(start: Rest, output: str, static_gain: float, first: Level, last: Level) -> Rest:
+def _carried(start: Rest, output: str, static_gain: float, first: WorkingLevel, last: WorkingLevel) -> Rest:
     # u - bias = gain (r - y), weighted so that an infinite gain gives y = r.
     on_input, on_error = (1 / static_gain, 1.0) if abs(static_gain) > 1 else (1.0, static_gain)
 

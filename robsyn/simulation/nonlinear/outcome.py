@@ -20,7 +20,7 @@ SETTLED_SHARE = 0.05
 _NO_CONTINUATION = "a state grows without bound, leaves the range of the equations, or changes too fast to follow"
 
 
-class Record(NamedTuple):
+class IntegratedRun(NamedTuple):
     """A run as it was integrated. `z` and `settings` have a row for each instant of `time` that was reached."""
 
     time: Array
@@ -32,7 +32,7 @@ class Record(NamedTuple):
 
 
 def outcome(
-    plant: NonlinearPlant, law: Law, scenario: Scenario, loop: ClosedLoop, record: Record, point: Array
+    plant: NonlinearPlant, law: Law, scenario: Scenario, loop: ClosedLoop, record: IntegratedRun, point: Array
 ) -> Simulation:
     states = record.settings[:, loop.layout.origin] + record.settings[:, loop.layout.scale] * record.z
     signals = _signals(plant, law, scenario, loop, record, states)
@@ -61,7 +61,7 @@ def outcome(
 
 
 def _signals(
-    plant: NonlinearPlant, law: Law, scenario: Scenario, loop: ClosedLoop, record: Record, states: Array
+    plant: NonlinearPlant, law: Law, scenario: Scenario, loop: ClosedLoop, record: IntegratedRun, states: Array
 ) -> dict[str, Array]:
     """The loop's signals and the plant's. A name of the plant's that means something else here gets "plant." first."""
     at, settings = loop.layout, record.settings

@@ -12,7 +12,7 @@ from robsyn.models.nonlinear.steady import Rest
 from robsyn.models.scenario import Scenario
 from robsyn.simulation.nonlinear.linear_law import LinearLaw, linear_law
 from robsyn.simulation.nonlinear.loop import ClosedLoop
-from robsyn.simulation.nonlinear.outcome import Record, outcome
+from robsyn.simulation.nonlinear.outcome import IntegratedRun, outcome
 from robsyn.simulation.nonlinear.reach import check_limits
 from robsyn.simulation.nonlinear.scales import scales
 from robsyn.simulation.nonlinear.stepper import Stepper
@@ -85,7 +85,7 @@ class _Runner:
         z = self._integrated(settings, sampler, rest, deadline)
         rows = settings[np.minimum(np.arange(len(z)) // len(self.timeline.shares), len(settings) - 1)]
         notes = self.law.notes + (sampler.notes if sampler else ())
-        record = Record(self.timeline.time, z, rows, rest, size, notes)
+        record = IntegratedRun(self.timeline.time, z, rows, rest, size, notes)
         return outcome(self.plant, self.law, self.scenario, self.loop, record, point)
 
     def _settings(self, rest: Rest) -> Array:

@@ -1,22 +1,24 @@
 """Refuses a run that the cascade cannot do."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.models.cascade.outer import Branch, nearest_branch
+from robsyn.models.cascade.survey import Survey
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.arguments import known_name
-from robsyn.models.nonlinear.curve import trace
+from robsyn.models.nonlinear.curve import CHECK_SECONDS, trace
+from robsyn.models.nonlinear.levels import constants_at
 from robsyn.models.nonlinear.roots import NoRoot
 from robsyn.models.nonlinear.steady import Balance, Rest
 from robsyn.models.scenario import Scenario
-from robsyn.simulation.nonlinear.reach import SEARCH_SECONDS, constants_at
 from robsyn.support.deadline import Deadline
 
-if TYPE_CHECKING:
-    from robsyn.simulation.cascade.controller import CascadeController
+# The share of a range by which a computed steady state may pass its end.
+_ROUNDING = 1e-9
 
 
 def inner_variable(plant: NonlinearPlant, inner: Any) -> str:
@@ -29,17 +31,24 @@ def inner_variable(plant: NonlinearPlant, inner: Any) -> str:
     return name
 
 
-def check_run(cascade: "CascadeController", plant: NonlinearPlant, scenario: Scenario) -> None:
-    inner, rest = inner_variable(plant, cascade.inner), plant.rest(start=scenario.start)
-    start, (low, high) = rest.value(inner), cascade.inner_range
-    if not low - 1e-9 * (high - low) <= start <= high + 1e-9 * (high - low):
+def check_run(
+    plant: NonlinearPlant,
+    scenario: Scenario,
+    inner: str,
+    inner_range: tuple[float, float],
+    branches: tuple[Branch, ...],
+    survey: Survey,
+) -> None:
+    inner, rest = inner_variable(plant, inner), plant.rest(start=scenario.start)
+    start, (low, high) = rest.value(inner), inner_range
+    if not low - _ROUNDING * (high - low) <= start <= high + _ROUNDING * (high - low):
         raise InputError(
             f"The run starts at {inner} = {start:.6g}, outside inner_range ({low:g} to {high:g}). "
             "Widen the range, or pin another start in the scenario."
         )
-    branch = cascade.branch_at(start)
-    knots = [branch.low, branch.high, *(value for value in cascade.survey.inner if not branch.distance(value))]
-    outputs = np.interp(knots, cascade.survey.inner, cascade.survey.output)
+    branch = nearest_branch(branches, start)
+    knots = [branch.low, branch.high, *(value for value in survey.inner if not branch.distance(value))]
+    outputs = np.interp(knots, survey.inner, survey.output)
     ends = [*(time for time, _ in scenario.setpoint.steps[1:]), scenario.duration]
     for (_, setpoint), end in zip(scenario.setpoint.steps, ends, strict=True):
         # The controller's own table is quick to consult. A refusal must rest on the plant that is run.
@@ -47,16 +56,17 @@ def check_run(cascade: "CascadeController", plant: NonlinearPlant, scenario: Sce
             with suppress(NoRoot):
                 constants = constants_at(rest, scenario, np.nextafter(end, 0))
                 changed = rest.carried_to(Balance(plant.dynamics, constants, inner, start))
-                _check_setpoint(cascade, plant.output, changed, setpoint)
+                _check_setpoint(changed, plant.output, setpoint, inner, inner_range, branches)
 
 
-def _check_setpoint(cascade: "CascadeController", output: str, rest: Rest, setpoint: float) -> None:
-    inner, start = cascade.inner, rest.value(cascade.inner)
-    curve = trace(rest, output, inner, cascade.inner_range, Deadline(SEARCH_SECONDS))
-    branch = cascade.branch_at(start)
-    others = [other for other in cascade.branches if other is not branch]
-    low = max((other.high for other in others if other.high <= branch.low), default=cascade.inner_range[0])
-    high = min((other.low for other in others if other.low >= branch.high), default=cascade.inner_range[1])
+def _check_setpoint(
+    rest: Rest, output: str, setpoint: float, inner: str, inner_range: tuple[float, float], branches: tuple[Branch, ...]
+) -> None:
+    curve = trace(rest, output, inner, inner_range, Deadline(CHECK_SECONDS))
+    branch = nearest_branch(branches, rest.value(inner))
+    others = [other for other in branches if other is not branch]
+    low = max((other.high for other in others if other.high <= branch.low), default=inner_range[0])
+    high = min((other.low for other in others if other.low >= branch.high), default=inner_range[1])
     own = (curve[inner] >= low) & (curve[inner] <= high)
     elsewhere = " Another branch has it: pin a start on that one in the scenario."
     for where, part, advice in (
@@ -66,7 +76,7 @@ def _check_setpoint(cascade: "CascadeController", output: str, rest: Rest, setpo
         for sign, side, extreme in ((1, "above", "maximum"), (-1, "below", "minimum")):
             index = np.where(part, sign * curve[output], -np.inf).argmax()
             value = curve[output][index]
-            if sign * (setpoint - value) > 1e-9 * np.ptp(curve[output]):
+            if sign * (setpoint - value) > _ROUNDING * np.ptp(curve[output]):
                 raise InputError(
                     f"The set-point {setpoint:g} is {side} the {extreme} of the steady-state curve {where}: "
                     f"{output} = {value:.5g}, at {inner} = {curve[inner][index]:.5g}.{advice}"

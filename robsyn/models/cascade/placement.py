@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import control
 
-from robsyn.simulation.cascade.estimator import Model
+from robsyn.models.cascade.estimator import Model
 
 
 class InnerController(NamedTuple):

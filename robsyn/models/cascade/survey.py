@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robsyn.simulation.cascade.estimator import Model
+from robsyn.models.cascade.estimator import Model
 
 
 @dataclass(frozen=True)

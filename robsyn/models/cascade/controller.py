@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from robsyn.errors import InputError
+from robsyn.models.cascade.estimator import Model, ModelEstimator, StateFilter
+from robsyn.models.cascade.outer import Branch, nearest_branch
+from robsyn.models.cascade.placement import InnerController, place_poles
+from robsyn.models.cascade.survey import Survey
 from robsyn.models.laws import Flow, Panel, Reading, SampledController, Sampler
 from robsyn.models.scenario import Scenario
-from robsyn.simulation.cascade.estimator import Model, ModelEstimator, StateFilter
-from robsyn.simulation.cascade.outer import Branch
-from robsyn.simulation.cascade.placement import InnerController, place_poles
-from robsyn.simulation.cascade.survey import Survey
 from robsyn.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -93,23 +94,27 @@ class CascadeController(SampledController):
         return {f"{self.inner}_ref": held[:, _REFERENCE], **dict(zip(Model._fields, held[:, _MODEL].T, strict=True))}
 
     def check(self, plant: "NonlinearPlant", scenario: Scenario) -> None:
-        from robsyn.simulation.cascade.checks import check_run
+        from robsyn.models.cascade.checks import check_run
 
-        check_run(self, plant, scenario)
+        check_run(plant, scenario, self.inner, self.inner_range, self.branches, self.survey)
 
     def branch_at(self, inner: float) -> Branch:
         """The branch that a run stays on when it starts here."""
-        return min(self.branches, key=lambda branch: branch.distance(inner))
+        return nearest_branch(self.branches, inner)
 
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, **_rebuilt(asdict(self), list)}
 
     @classmethod
     def from_dict(cls, definition: Mapping[str, Any]) -> "CascadeController":
+        """The inverse of `to_dict`."""
         fields = _rebuilt({name: value for name, value in definition.items() if name != "kind"}, tuple)
-        fields["smoother"], fields["survey"] = StateFilter(*fields["smoother"]), Survey(**fields["survey"])
-        fields["branches"] = tuple(Branch(**branch) for branch in fields["branches"])
-        return cls(**fields)
+        try:
+            fields["smoother"], fields["survey"] = StateFilter(*fields["smoother"]), Survey(**fields["survey"])
+            fields["branches"] = tuple(Branch(**branch) for branch in fields["branches"])
+            return cls(**fields)
+        except (KeyError, TypeError, IndexError) as error:
+            raise InputError(f"The definition of the {cls.kind} controller is damaged: {error!r:.200}") from None
 
     def __repr__(self) -> str:
         tuning = f"period={self.period:g}, gain={self.gain:g}, alpha={self.alpha:g}, beta={self.beta}"

@@ -34,3 +34,8 @@ class Branch:
     def next_reference(self, reference: float, error: float, slope: float, gain: float) -> float:
         """One step of the law. It is incremental, so the error goes to zero whatever the curve's accuracy."""
         return min(max(reference + gain * slope * error, self.low), self.high)
+
+
+def nearest_branch(branches: tuple[Branch, ...], inner: float) -> Branch:
+    """The branch that a run stays on when it starts here."""
+    return min(branches, key=lambda branch: branch.distance(inner))
