@@ -50,15 +50,16 @@ def geometric_mean(values: Array) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def sample_points(speeds: Array) -> ComplexArray:
-    """Points that span these speeds, off the axis so that no resonance or integrator is hit."""
+def sample_points(a: Array) -> ComplexArray:
+    """Points that span the speeds of the modes, off the axis so that no resonance or integrator is hit."""
+    speeds = mode_speeds(a) if a.ndim == 2 else a
     return np.geomspace(speeds.min() / 1.7, speeds.max() * 1.9, _SAMPLES) * np.exp(1.1j)
 
 
 def typical_gains(system: Realisation, points: ComplexArray | None = None) -> Array:
     """The size of each entry of the transfer matrix at each point; by default the points span the modes' speeds."""
     a, b, c, d = system.balanced()
-    points = sample_points(mode_speeds(a)) if points is None else points
+    points = sample_points(a) if points is None else points
     shifted = points[:, None, None] * np.eye(len(a)) - a
     gains = c @ np.linalg.solve(shifted, b[None]) + d
     # An entry that is only rounding comes out differently when the data are shaken, and counts as zero.
@@ -81,7 +82,7 @@ def _snapshots(a: Array, b: Array, points: ComplexArray) -> Array:
 
 def state_scales(system: Realisation, points: ComplexArray | None = None) -> Array:
     """Scales that make each state as easy to reach as to see, whatever units it came in."""
-    points = sample_points(mode_speeds(system.A)) if points is None else points
+    points = sample_points(system.A) if points is None else points
     reached = np.linalg.norm(_snapshots(system.A, system.B, points), axis=1)
     seen = np.linalg.norm(_snapshots(system.A.T, system.C.T, points), axis=1)
     # A state that one side misses has no balance; it takes the size of a weak state on the other.
@@ -94,9 +95,9 @@ def state_scales(system: Realisation, points: ComplexArray | None = None) -> Arr
     return np.exp2(np.round(np.log2(np.where(np.isfinite(scales), scales, 1.0))))
 
 
-def untangling(system: Realisation, points: ComplexArray) -> Coordinates:
+def untangling(system: Realisation, points: ComplexArray | None = None) -> Coordinates:
     """A full change of states for a realisation that scaling cannot mend, as its axes are nearly parallel."""
-    roots = []
+    points, roots = sample_points(system.A) if points is None else points, []
     for a, b in ((system.A, system.B), (system.A.T, system.C.T)):
         vectors, sizes, _ = np.linalg.svd(np.hstack([_snapshots(a, b, points), np.zeros_like(a)]), full_matrices=False)
         roots.append(vectors * np.maximum(sizes, 1e-7 * (sizes[0] or 1)))
