@@ -16,21 +16,82 @@ _EXAMPLES = Path(__file__).with_name("examples")
 
 
 def load_study(path: PathLike) -> "Study":
-    """Read and check a study file. The result has `.plant`, `.scenario` and `.run()`."""
+    """Read and check a study file.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Study
+        With `.plant`, `.scenario`, `.require` and `.run()`.
+
+    Raises
+    ------
+    InputError
+        If the file, or a data file that it names, is missing or has a mistake.
+
+    Examples
+    --------
+    >>> _ = Path("lag.toml").write_text('''plant = {kind = "system", system = "1/(s + 1)"}
+    ...     controllers.pi = {method = "pid", kp = 1, ki = 1}''')
+    >>> load_study("lag.toml").run().passed
+    True
+    """
     from robsyn.study.study import read_study
 
     return read_study(_as_path(path), _render)
 
 
 def example(name: str = MAIN_EXAMPLE) -> "Study":
-    """One of the embedded studies."""
+    """One of the embedded studies.
+
+    Parameters
+    ----------
+    name : str
+        As for `robsyn demo`.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InputError
+        If there is no such example. The message lists those that there are.
+
+    Examples
+    --------
+    >>> isinstance(example("interval_reactor").plant, IntervalPlant)
+    True
+    """
     return load_study(example_path(name))
 
 
 def load_results(path: PathLike) -> "Summary":
-    """Read results.json, or the directory that holds it, with each controller whole.
+    """Read saved results, with each controller whole.
 
-    `load_results("out")["algebraic"]` has `.controller`, `.status`, `.passed`, `.parameters` and `.worst`.
+    Parameters
+    ----------
+    path : path
+        results.json, or the directory that holds it.
+
+    Returns
+    -------
+    Summary
+        By name, each entry's `.controller`, `.status`, `.passed`, `.parameters` and `.worst`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of a newer format.
+
+    Examples
+    --------
+    >>> _ = example("interval_reactor").run().save("out")
+    >>> load_results("out")["algebraic"].status
+    'proved'
     """
     from robsyn.study.stored import read_summary
 

@@ -1,14 +1,13 @@
 """The plain gains that stabilise a plant."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from robsyn.analysis.gain_regions.lines import Ranges, probe_points, stable_gains
 from robsyn.analysis.gain_regions.tighten import for_family
 from robsyn.analysis.time_limited import time_limited
-from robsyn.models.coerce import as_single_loop, stands_for_more
+from robsyn.models.coerce import PlantLike, as_single_loop, stands_for_more
 from robsyn.models.numbers import whole_number
 from robsyn.models.transfer import TransferBatch
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -26,7 +25,7 @@ class GainRange(list[tuple[float, float]]):
 
 
 @time_limited()
-def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> GainRange:
+def gain_range(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> GainRange:
     """Every gain k for which u = k (r - y) stabilises all members of the plant.
 
     Parameters
@@ -46,12 +45,11 @@ def gain_range(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
 
     Raises
     ------
-    RobsynError
-        If the time runs out before there is a result even for a few members.
+    InputError
+        If the plant has several inputs or outputs, or the time runs out with no result.
 
     Examples
     --------
-    >>> import control
     >>> gain_range(control.tf([6], [1, 6, 11, 6]))
     [(-1.0, 10.0)]
     """

@@ -15,7 +15,8 @@ from robsyn.analysis.gain_regions.tighten import for_family, pid_batch
 from robsyn.analysis.gain_regions.units import Units
 from robsyn.analysis.time_limited import time_limited
 from robsyn.errors import InputError
-from robsyn.models.coerce import as_single_loop, stands_for_more
+from robsyn.models.accepted import Number
+from robsyn.models.coerce import PlantLike, as_single_loop, stands_for_more
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import real_number, whole_number
@@ -26,7 +27,7 @@ _CONFIRMING_POINTS = 24
 
 
 @time_limited()
-def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> GainRegion:
+def pi_region(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> GainRegion:
     """Every controller kp + ki/s that stabilises all members of the plant.
 
     Parameters
@@ -45,12 +46,15 @@ def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0)
 
     Raises
     ------
-    RobsynError
-        If the time runs out before there is a result even for a few members.
+    InputError
+        If the plant has several inputs or outputs, or the time runs out with no result.
+
+    References
+    ----------
+    Barmish, Hollot, Kraus and Tempo (1992); Matušů, Závacká, Prokop and Bakošová (2011).
 
     Examples
     --------
-    >>> import control
     >>> region = pi_region(control.tf([1], [1, 3, 3, 1]))
     >>> region.contains(1, 0.5), region.contains(1, 2), round(region.area, 1)
     (True, False, 13.5)
@@ -60,7 +64,11 @@ def pi_region(plant: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0)
 
 @time_limited()
 def pid_region(
-    plant: Any, kp: Any = None, kd: Any = None, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
+    plant: PlantLike,
+    kp: Number | None = None,
+    kd: Number | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
 ) -> GainRegion:
     """A slice of the controllers kp + ki/s + kd*s that stabilise all members of the plant.
 
@@ -81,12 +89,15 @@ def pid_region(
 
     Raises
     ------
-    RobsynError
-        If the time runs out before there is a result even for a few members.
+    InputError
+        As for `pi_region`, and unless exactly one of `kp` and `kd` is given.
+
+    References
+    ----------
+    Datta, Ho and Bhattacharyya (2000).
 
     Examples
     --------
-    >>> import control
     >>> round(pid_region(control.tf([1, -4, 1, 2], [1, 8, 32, 46, 46, 17]), kp=1).area, 3)
     35.596
     """

@@ -9,7 +9,8 @@ import numpy as np
 from robsyn.analysis.additive.search import Highest, highest_peak
 from robsyn.analysis.gain_regions.membership import require_well_posed, stabilises
 from robsyn.analysis.time_limited import time_limited
-from robsyn.models.coerce import as_single_loop, stands_for_more
+from robsyn.models.accepted import ControllerLike
+from robsyn.models.coerce import PlantLike, as_single_loop, stands_for_more
 from robsyn.models.controller import as_controller
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.numbers import whole_number
@@ -91,7 +92,9 @@ class SmallGain:
 
 
 @time_limited()
-def small_gain(plant: Any, controller: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> SmallGain:
+def small_gain(
+    plant: PlantLike, controller: ControllerLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
+) -> SmallGain:
     """Check that every plant G stays close enough to the nominal Gn: |C/(1 + Gn C)| |G - Gn| < 1 at all frequencies.
 
     Parameters
@@ -107,9 +110,17 @@ def small_gain(plant: Any, controller: Any, time_limit: float = DEFAULT_TIME_LIM
     -------
     SmallGain
 
+    Raises
+    ------
+    InputError
+        If the plant has several inputs or outputs, or the time runs out with no result.
+
+    References
+    ----------
+    Vasičkaninová and Bakošová (2013).
+
     Examples
     --------
-    >>> import control
     >>> result = small_gain([control.tf([2], [1, 1]), control.tf([3], [1, 1])], 1)
     >>> result.holds, round(result.peak, 6)
     (True, 0.333333)

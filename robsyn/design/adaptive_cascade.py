@@ -1,7 +1,7 @@
 """A nonlinear outer loop around an adaptive inner one (Dostál, Bobál and Vojtěšek)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from robsyn.design.cascade.gain_choice import GAIN_MARGIN, LoopSettings, Tuning,
 from robsyn.design.cascade.stations import Stations
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, InputError
+from robsyn.models.accepted import Number, Numbers, Range
 from robsyn.models.cascade.checks import inner_variable
 from robsyn.models.cascade.controller import CascadeController
 from robsyn.models.cascade.estimator import StateFilter
@@ -44,15 +45,15 @@ class CascadeDesign(Design):
 def adaptive_cascade(
     plant: NonlinearPlant,
     inner: str,
-    inner_range: Any,
-    period: Any = None,
-    gain: Any = 0.1,
-    alpha: Any = None,
-    beta: Any = (0, 0),
+    inner_range: Range,
+    period: Number | None = None,
+    gain: Number = 0.1,
+    alpha: Number | None = None,
+    beta: Numbers = (0, 0),
     *,
     adapt: bool = True,
-    fits: Any = None,
-    least_slope: Any = None,
+    fits: Sequence[Mapping[str, Numbers]] | None = None,
+    least_slope: Number | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> CascadeDesign:
     """A cascade for an output that is measured only every `period`.
@@ -84,6 +85,27 @@ def adaptive_cascade(
         ξ, or, if the fit has a range `output`, ξ from the output.
     least_slope : float, optional
         A floor on the size of d(output)/d(inner), in place of the derived one.
+    time_limit : float
+
+    Returns
+    -------
+    CascadeDesign
+        A `Design` for `simulate` and `verify`, with the steady-state `.curve`.
+
+    Raises
+    ------
+    DesignError
+        If the output does not follow `inner`, the inner loop cannot be made stable, or the time runs out.
+
+    References
+    ----------
+    Dostál, Bobál and Vojtěšek; Bobál, Böhm, Fessl and Macháček (2005).
+
+    Examples
+    --------
+    >>> plant = NonlinearPlant({"T": "q - T", "c": "T^2 - 2*c"}, parameters={"q": 2}, input="q", output="c")
+    >>> adaptive_cascade(plant, "T", (1, 3), period=0.5).parameters["alpha"]
+    4.0
     """
     deadline = Deadline(time_limit)
     if not isinstance(plant, NonlinearPlant):

@@ -24,7 +24,8 @@ from robsyn.design.nominal import design_model
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, InputError
 from robsyn.exact.polynomials import polynomial
-from robsyn.models.coerce import as_single_loop
+from robsyn.models.accepted import Number
+from robsyn.models.coerce import PlantLike, as_single_loop
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, real_number, whole_number
@@ -53,7 +54,11 @@ class FirstOrder:
 
 @time_limited(DesignError)
 def algebraic_pi(
-    plant: Any, overshoot: Any = DEFAULT_OVERSHOOT, m: Any = None, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
+    plant: PlantLike,
+    overshoot: Number = DEFAULT_OVERSHOOT,
+    m: Number | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
 ) -> Design:
     """A PI controller from one tuning number, checked against the stabilising region of the whole plant.
 
@@ -81,9 +86,12 @@ def algebraic_pi(
     DesignError
         If the rule does not apply, or its controller fails to stabilise a member. It says which m would do.
 
+    References
+    ----------
+    Matušů, Závacká, Prokop and Bakošová (2011).
+
     Examples
     --------
-    >>> import control
     >>> algebraic_pi(control.tf([2], [1, 1]), m=3).controller
     PID(kp=2.5, ki=4.5, kd=0.0, tf=0.0)
     """

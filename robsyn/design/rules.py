@@ -12,6 +12,8 @@ from robsyn.design.half_rule import half_rule
 from robsyn.design.modes import Modes, damping
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, lower_case_choice
+from robsyn.models.accepted import Number
+from robsyn.models.coerce import PlantLike
 from robsyn.models.controller import PID
 from robsyn.models.numbers import positive_number
 
@@ -21,8 +23,8 @@ FILTER_RATIO = 10
 _ZIEGLER_NICHOLS = {"p": (0.5, math.inf, 0.0), "pi": (0.45, 1 / 1.2, 0.0), "pid": (0.6, 0.5, 0.125)}
 
 
-def simc(plant: Any, structure: str = "pi", tau_c: Any = None, tf: Any = None) -> Design:
-    """Skogestad's (2003) SIMC rule, on the nominal plant reduced by the half rule.
+def simc(plant: PlantLike, structure: str = "pi", tau_c: Number | None = None, tf: Number | None = None) -> Design:
+    """The SIMC rule, on the nominal plant reduced by the half rule.
 
     Parameters
     ----------
@@ -39,6 +41,15 @@ def simc(plant: Any, structure: str = "pi", tau_c: Any = None, tf: Any = None) -
     -------
     Design
         Its parameters give the gains in parallel form, and the reduced model.
+
+    Raises
+    ------
+    DesignError
+        If the rule does not apply, or its controller fails to stabilise the nominal plant.
+
+    References
+    ----------
+    Skogestad (2003).
 
     Examples
     --------
@@ -74,8 +85,8 @@ def simc(plant: Any, structure: str = "pi", tau_c: Any = None, tf: Any = None) -
     return _checked("simc", "SIMC", modes, controller, parameters, notes)
 
 
-def ziegler_nichols(plant: Any, structure: str = "pi", tf: Any = None) -> Design:
-    """The closed-loop rule of Ziegler and Nichols (1942), from the nominal plant's ultimate gain and period.
+def ziegler_nichols(plant: PlantLike, structure: str = "pi", tf: Number | None = None) -> Design:
+    """The closed-loop tuning rule, from the nominal plant's ultimate gain and period.
 
     Parameters
     ----------
@@ -91,9 +102,17 @@ def ziegler_nichols(plant: Any, structure: str = "pi", tf: Any = None) -> Design
     Design
         Its parameters give the gains, `ultimate_gain` and `ultimate_period`.
 
+    Raises
+    ------
+    DesignError
+        If the nominal plant has no ultimate gain, or the controller fails to stabilise it.
+
+    References
+    ----------
+    Ziegler and Nichols (1942).
+
     Examples
     --------
-    >>> import control
     >>> ziegler_nichols(control.tf([1], [1, 3, 3, 1])).parameters["kp"]
     3.6
     """

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,7 +13,8 @@ from robsyn.analysis.time_limited import time_limited
 from robsyn.design.modes import Modes, damping
 from robsyn.design.result import Design
 from robsyn.errors import DesignError
-from robsyn.models.coerce import as_single_loop
+from robsyn.models.accepted import Number
+from robsyn.models.coerce import PlantLike, as_single_loop
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, whole_number
@@ -30,9 +30,9 @@ SEARCH_RANGE = 1e7
 
 @time_limited(DesignError)
 def small_gain_pid(
-    plant: Any, r: Any = None, tf: Any = 0, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
+    plant: PlantLike, r: Number | None = None, tf: Number = 0, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
 ) -> Design:
-    """The controller sign(gain) (c2 s² + c1 s + 1)/(r s) of Vasičkaninová and Bakošová (2013).
+    """The controller sign(gain) (c2 s² + c1 s + 1)/(r s).
 
     Its zeros cancel the nominal plant's two slowest well-damped poles; with fewer such poles it is a PI or an
     integrator. The other poles, the zeros and any dead time stay in the plants on which it is judged.
@@ -54,9 +54,17 @@ def small_gain_pid(
     Design
         Its parameters give the gains, `r`, the small-gain `peak`, and whether the condition `holds`.
 
+    Raises
+    ------
+    DesignError
+        If the nominal plant is unstable, integrates or has no gain at s = 0, or the condition does not choose r.
+
+    References
+    ----------
+    Vasičkaninová and Bakošová (2013).
+
     Examples
     --------
-    >>> import control
     >>> small_gain_pid(control.tf([-3], [6, 5, 1]), r=10).controller
     PID(kp=-0.5, ki=-0.1, kd=-0.6, tf=0.0)
     """

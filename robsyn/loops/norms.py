@@ -10,6 +10,7 @@ from slycot import ab13dd
 from slycot.exceptions import SlycotError
 
 from robsyn.loops import h2_integral
+from robsyn.models.accepted import SystemLike
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space, as_system, is_proper, require_continuous
 from robsyn.numerics import stability
@@ -29,7 +30,7 @@ class Peak(NamedTuple):
     frequency: float
 
 
-def hinf_norm(sys: object) -> float:
+def hinf_norm(sys: SystemLike) -> float:
     """The H-infinity norm: the highest gain over all frequencies.
 
     Parameters
@@ -47,6 +48,10 @@ def hinf_norm(sys: object) -> float:
     InputError
         If the system is discrete, or has dead time.
 
+    References
+    ----------
+    Bruinsma and Steinbuch (1990).
+
     Examples
     --------
     >>> round(hinf_norm("6/(s + 2)"), 9)
@@ -56,7 +61,7 @@ def hinf_norm(sys: object) -> float:
     return peak(system).gain if system and system.finite and is_stable(system.A) else np.inf
 
 
-def h2_norm(sys: object) -> float:
+def h2_norm(sys: SystemLike) -> float:
     """The H2 norm: the root of the energy in the impulse response.
 
     Parameters
@@ -73,6 +78,10 @@ def h2_norm(sys: object) -> float:
     ------
     InputError
         If the system is discrete, or has dead time.
+
+    References
+    ----------
+    Hammarling (1982).
 
     Examples
     --------

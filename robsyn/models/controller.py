@@ -6,6 +6,7 @@ import control
 
 from robsyn.errors import InputError
 from robsyn.exact.polynomials import coefficients_of, polynomial
+from robsyn.models.accepted import Number
 from robsyn.models.exact_system import ExactTransferFunction
 from robsyn.models.numbers import exact_number
 from robsyn.models.systems import as_system
@@ -15,7 +16,17 @@ from robsyn.models.transfer import Transfer
 class PID(ExactTransferFunction):
     """The controller kp + ki/s + kd*s/(tf*s + 1), as a `control.TransferFunction` with its gains as attributes.
 
-    A term whose gain is zero adds no pole.
+    Parameters
+    ----------
+    kp, ki, kd, tf : float
+        A term whose gain is zero adds no pole.
+    **names
+        `name`, `inputs` and `outputs`, as for `control.tf`.
+
+    Raises
+    ------
+    InputError
+        If a number is not finite, or `tf` is negative.
 
     Examples
     --------
@@ -23,7 +34,7 @@ class PID(ExactTransferFunction):
     PID(kp=2.0, ki=0.5, kd=0.0, tf=0.0)
     """
 
-    def __init__(self, kp: Any, ki: Any = 0, kd: Any = 0, tf: Any = 0, **names: Any) -> None:
+    def __init__(self, kp: Number, ki: Number = 0, kd: Number = 0, tf: Number = 0, **names: object) -> None:
         p, i, d, lag = exact_number(kp, "kp"), exact_number(ki, "ki"), exact_number(kd, "kd"), exact_number(tf, "tf")
         if lag < 0:
             raise InputError(f"tf, the time constant of the derivative's filter, must not be negative: {tf}.")

@@ -4,17 +4,35 @@ from typing import Any
 
 import control
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robsyn.errors import InputError
+from robsyn.models.accepted import Number, SystemLike
 from robsyn.models.frozen import Frozen
 from robsyn.models.numbers import real_number, whole_number
 from robsyn.models.systems import as_system, copied, require_siso
 
 
 class DelayedSystem(Frozen):
-    """The plant `sys` times exp(-delay*s), with one input and one output. It cannot be changed."""
+    """The plant `sys` times exp(-delay*s), with one input and one output. It cannot be changed.
 
-    def __init__(self, sys: object, delay: float) -> None:
+    Parameters
+    ----------
+    sys : system
+    delay : float
+
+    Raises
+    ------
+    InputError
+        If `sys` has several inputs or outputs, or the delay is negative.
+
+    Examples
+    --------
+    >>> DelayedSystem("1/(s + 1)", 2).pade(1).zeros()
+    array([1.+0.j])
+    """
+
+    def __init__(self, sys: SystemLike, delay: Number) -> None:
         self._sys, self.delay = as_system(sys, "sys"), real_number(delay, "delay")
         require_siso(self._sys, "A plant with dead time")
         if self.delay < 0:
@@ -29,7 +47,7 @@ class DelayedSystem(Frozen):
     def __repr__(self) -> str:
         return f"DelayedSystem(sys={self._sys!r}, delay={self.delay!r})"
 
-    def __call__(self, s: Any) -> Any:
+    def __call__(self, s: ArrayLike) -> Any:
         """The transfer function's value at the complex points s."""
         return self._sys(s) * np.exp(-self.delay * np.asarray(s))
 

@@ -1,7 +1,7 @@
 """The work on which a closed loop is scored."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from robsyn import limits as stated
 from robsyn.errors import InputError, unknown_name
+from robsyn.models.accepted import Number, Numbers, Range
 from robsyn.models.frozen import Frozen
 from robsyn.models.numbers import as_list, is_list, positive_number, real_matrix, real_number, truth_value, whole_number
 from robsyn.support.arrays import Array
@@ -54,6 +55,9 @@ class Schedule:
         return repr(list(self.steps))
 
 
+ScheduleLike = Number | Sequence[Numbers] | np.ndarray | Schedule
+
+
 @dataclass(frozen=True, init=False)
 class Scenario(Frozen):
     """Set-points and disturbances over a time, with the actuator's limits.
@@ -76,6 +80,16 @@ class Scenario(Frozen):
         Standard deviation of the measurement noise.
     seed : int
         Seed of that noise.
+
+    Raises
+    ------
+    InputError
+        If the steps of a schedule are out of order, or outside the duration.
+
+    Examples
+    --------
+    >>> Scenario(10, [(0, 1), (5, 2)], limits=(-3, 3)).breakpoints
+    [0.0, 5.0, 10.0]
     """
 
     duration: float
@@ -89,14 +103,14 @@ class Scenario(Frozen):
 
     def __init__(
         self,
-        duration: Any,
-        setpoint: Any,
-        changes: Mapping[str, Any] | None = None,
-        limits: Any = None,
-        start: Mapping[str, Any] | None = None,
+        duration: Number,
+        setpoint: ScheduleLike,
+        changes: Mapping[str, ScheduleLike] | None = None,
+        limits: Range | None = None,
+        start: Mapping[str, Number] | None = None,
         anti_windup: bool = False,
-        noise: Any = 0,
-        seed: Any = 0,
+        noise: Number = 0,
+        seed: int = 0,
     ) -> None:
         length = positive_number(duration, "duration")
         if real_number(noise, "noise") < 0:

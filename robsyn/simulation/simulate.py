@@ -10,7 +10,8 @@ import numpy as np
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.loops.close import require_time_for_polynomials
-from robsyn.models.coerce import as_plant
+from robsyn.models.accepted import ControllerLike
+from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.controller import as_controller, unwrap_design
 from robsyn.models.families.family import Family
 from robsyn.models.laws import SampledController
@@ -23,7 +24,10 @@ from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 
 def simulate(
-    plant: Any, controller: Any, scenario: Scenario | None = None, time_limit: float = DEFAULT_TIME_LIMIT
+    plant: PlantLike,
+    controller: ControllerLike | SampledController,
+    scenario: Scenario | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Simulation:
     """Run the loop u = C (r - y).
 
@@ -37,6 +41,15 @@ def simulate(
         By default a linear plant gets a unit set-point step, for as long as its response takes to die out.
     time_limit : float
         Seconds that the runs may take.
+
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    InputError
+        If the controller or the scenario does not fit the plant, or a nonlinear plant has no scenario.
 
     Examples
     --------

@@ -104,7 +104,7 @@ def _controller(definition: Mapping[str, Any] | None) -> Any:
     names = {key: list(definition[key]) for key in ("inputs", "outputs") if key in definition}
     match definition["kind"]:
         case "pid":
-            return PID(*(definition[gain] for gain in ("kp", "ki", "kd", "tf")), **names)
+            return PID(definition["kp"], definition["ki"], definition["kd"], definition["tf"], **names)
         case "state_space":
             a, b, c, d = (definition[name] for name in "ABCD")
             return control.ss(state_space(a, b, c, d, "controller"), **names)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.models.coerce import as_linear_plant
+from robsyn.models.accepted import ControllerLike
+from robsyn.models.coerce import PlantLike, as_linear_plant
 from robsyn.models.controller import as_controller
 from robsyn.models.numbers import whole_number
 from robsyn.proofs.certificate import Certificate
@@ -61,7 +62,7 @@ class RobustnessMargin:
 
 
 def robustness_margin(
-    plant: Any, controller: Any, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
+    plant: PlantLike, controller: ControllerLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
 ) -> RobustnessMargin:
     """The factor by which every range can grow about its centre before u = C (r - y) fails to stabilise a member.
 
@@ -75,9 +76,18 @@ def robustness_margin(
     seed : int
         Seed of the search for a witness.
 
+    Returns
+    -------
+    RobustnessMargin
+        The factor lies between `.lower`, which is proved, and `.upper`, at which `.witness` is unstable.
+
+    Raises
+    ------
+    InputError
+        If the controller does not fit the plant, or the plant is a set, which has no ranges to grow.
+
     Examples
     --------
-    >>> from robsyn import IntervalPlant
     >>> margin = robustness_margin(IntervalPlant([(3, 5)], [1, 3, 3, 1]), 1)
     >>> round(margin.lower, 2), round(margin.upper, 2)
     (4.0, 4.0)

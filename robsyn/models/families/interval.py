@@ -10,6 +10,7 @@ import numpy as np
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.exact.kharitonov import kharitonov_polynomials
+from robsyn.models.accepted import Range
 from robsyn.models.families.box import Box, BoxPlant
 from robsyn.models.families.family import ExactPoint
 from robsyn.models.families.plant_set import PlantSet
@@ -32,13 +33,22 @@ class IntervalPlant(BoxPlant):
         Coefficients from the highest power down, each a number or a (low, high) pair. In results, the
         coefficients of s^k are named `bk` in the numerator and `ak` in the denominator.
 
+    Raises
+    ------
+    InputError
+        If the plant is improper, or its degree can drop.
+
+    References
+    ----------
+    Kharitonov (1978).
+
     Examples
     --------
     >>> len(IntervalPlant([(1, 2)], [1, (3, 4), (0.5, 1)]).vertices())
     8
     """
 
-    def __init__(self, num: Any, den: Any) -> None:
+    def __init__(self, num: Range | Sequence[Range], den: Range | Sequence[Range]) -> None:
         self.num, self.den = _coefficients(num, "num"), _coefficients(den, "den")
         if self.den == ((0, 0),):
             raise InputError("den is zero: the denominator needs a coefficient that is not.")
@@ -81,6 +91,12 @@ class IntervalPlant(BoxPlant):
     def sixteen_points(self) -> Array:
         nums, dens = (np.array(kharitonov_polynomials(bounds), dtype=float) for bounds in (self.num, self.den))
         return read_only(np.array([np.concatenate([num, den])[self._uncertain] for num in nums for den in dens]))
+
+    # The released names of the same two.
+    kharitonov_points = property(lambda self: self.sixteen_points)
+
+    def kharitonov_transfers(self) -> list[Transfer]:
+        return list(self.sixteen)
 
     def kharitonov(self) -> PlantSet:
         """The sixteen Kharitonov plants. Some coincide when few coefficients are uncertain."""

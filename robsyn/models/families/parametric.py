@@ -14,6 +14,7 @@ from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
 from robsyn.exact.polynomials import coefficients_of, fraction, rational
 from robsyn.exact.reader import PARAMETERS
+from robsyn.models.accepted import Range
 from robsyn.models.families.box import Box, BoxPlant
 from robsyn.models.numbers import Interval, exact_number, interval
 from robsyn.models.statement import text, texts
@@ -36,6 +37,11 @@ class ParametricPlant(BoxPlant):
     parameters : dict
         For each name in the text, a number or a (low, high) pair.
 
+    Raises
+    ------
+    InputError
+        If a name is unknown or unused, the plant is improper, a divisor can be zero or the dead time negative.
+
     Examples
     --------
     >>> plant = ParametricPlant("K*exp(-theta*s)/(tau*s + 1)", {"K": (0.8, 1.2), "tau": 10, "theta": (1, 2)})
@@ -43,7 +49,7 @@ class ParametricPlant(BoxPlant):
     (1.5, 4)
     """
 
-    def __init__(self, expression: str, parameters: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, expression: str, parameters: Mapping[str, Range] | None = None) -> None:
         if not isinstance(expression, str):
             raise InputError(f"expression must be text in s, not {type(expression).__name__}.")
         self.expression, self.parameters = expression, _parameters({} if parameters is None else parameters)

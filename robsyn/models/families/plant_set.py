@@ -8,6 +8,7 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.models.accepted import SystemLike
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.families.family import Family, LinearSystem
 from robsyn.models.statement import describe_system
@@ -23,9 +24,19 @@ class PlantSet(Family, Sequence[Any]):
     ----------
     plants : iterable
         python-control or scipy.signal systems, `DelayedSystem` objects, or text in s.
+
+    Raises
+    ------
+    InputError
+        If there are none, or they differ in their numbers of inputs and outputs.
+
+    Examples
+    --------
+    >>> PlantSet(["1/(s + 1)", "2*exp(-s)/(s + 1)"])[1].delay
+    1.0
     """
 
-    def __init__(self, plants: Iterable[Any]) -> None:
+    def __init__(self, plants: Iterable[SystemLike | DelayedSystem]) -> None:
         if isinstance(plants, str | control.InputOutputSystem) or not isinstance(plants, Iterable):
             raise InputError(f"plants must be a list of systems, not {type(plants).__name__}.")
         given = dict(enumerate(plants))
@@ -91,6 +102,8 @@ class PlantSet(Family, Sequence[Any]):
     @cached_property
     def listed(self) -> tuple[Transfer, ...]:
         return tuple(Transfer.of(plant) for plant in self._plants)
+
+    transfers = property(lambda self: self.listed)  # Its released name.
 
     def exact_member(self, point: Array) -> Transfer:
         return self.listed[int(point[0])]

@@ -8,6 +8,7 @@ from typing import Any
 
 import control
 import numpy as np
+from scipy import signal
 
 from robsyn.errors import InputError
 from robsyn.models.families.family import ExactPoint, Family
@@ -28,9 +29,19 @@ class PolytopicPlant(Family):
     ----------
     vertices : iterable of StateSpace
         Models with the same states, inputs and outputs.
+
+    Raises
+    ------
+    InputError
+        If one is not in state space, or their sizes differ.
+
+    Examples
+    --------
+    >>> PolytopicPlant([control.ss(-1, 1, 1, 0), control.ss(-3, 1, 1, 0)]).nominal.A
+    array([[-2.]])
     """
 
-    def __init__(self, vertices: Iterable[Any]) -> None:
+    def __init__(self, vertices: Iterable[control.StateSpace | signal.StateSpace]) -> None:
         self._vertices = PlantSet(vertices)
         systems = self.systems
         for index, system in enumerate(systems):

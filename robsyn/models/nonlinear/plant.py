@@ -11,6 +11,7 @@ import numpy as np
 
 from robsyn import limits
 from robsyn.errors import InputError
+from robsyn.models.accepted import Number, Numbers, Range
 from robsyn.models.families.box import Box, BoxFamily
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.nonlinear import arguments
@@ -44,6 +45,11 @@ class NonlinearPlant(BoxFamily):
     guess : dict, optional
         Rough values of some states. They choose the nominal steady state where there are several.
 
+    Raises
+    ------
+    InputError
+        If an equation cannot be read or uses an unknown name, or definitions refer to each other in a circle.
+
     Examples
     --------
     >>> tank = NonlinearPlant({"h": "q - k*sqrt(h)"}, parameters={"q": 1, "k": (0.4, 0.6)}, input="q", output="h")
@@ -58,12 +64,12 @@ class NonlinearPlant(BoxFamily):
 
     def __init__(
         self,
-        equations: Mapping[str, Any],
-        definitions: Mapping[str, Any] | None = None,
-        parameters: Mapping[str, Any] | None = None,
+        equations: Mapping[str, str | Number],
+        definitions: Mapping[str, str | Number] | None = None,
+        parameters: Mapping[str, Range] | None = None,
         input: str | None = None,
         output: str | None = None,
-        guess: Mapping[str, Any] | None = None,
+        guess: Mapping[str, Number] | None = None,
     ) -> None:
         values = arguments.read_parameters(parameters)
         self._assemble(arguments.read_equations(equations, definitions, values, input), values, output, guess)
@@ -80,10 +86,10 @@ class NonlinearPlant(BoxFamily):
     def from_system(
         cls,
         nlsys: control.NonlinearIOSystem,
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Range] | None = None,
         input: str | None = None,
         output: str | None = None,
-        guess: Any = None,
+        guess: Mapping[str, Number] | Numbers | None = None,
     ) -> "NonlinearPlant":
         """The plant of a time-invariant `control.nlsys`. It is differentiated by central differences.
 
@@ -106,7 +112,7 @@ class NonlinearPlant(BoxFamily):
         values = {name: float(bounds.middle) for name, bounds in self.parameters.items()}
         return OperatingPoint(self.dynamics, values, self.output, self._guess)
 
-    def rest(self, point: Array | None = None, start: Mapping[str, Any] | None = None) -> Rest:
+    def rest(self, point: Array | None = None, start: Mapping[str, Number] | None = None) -> Rest:
         """The steady state at a point of the box, on the branch of the nominal one with the same pins.
 
         Where that branch has none at the same input, it is the one with the nominal output.
@@ -115,7 +121,7 @@ class NonlinearPlant(BoxFamily):
         pins = {arguments.known_name(k, "name to pin", known): real_number(v, k) for k, v in (start or {}).items()}
         return self._operating.member(pins, {} if point is None else self.named(point))
 
-    def steady_state(self, /, **pinned: Any) -> dict[str, float]:
+    def steady_state(self, /, **pinned: Number) -> dict[str, float]:
         """The nominal plant's states, input and output at rest.
 
         Pin parameters to other values, and at most one state or definition to get the input that holds it there.
@@ -123,7 +129,7 @@ class NonlinearPlant(BoxFamily):
         rest = self.rest(start=pinned)
         return {name: real_number(value, name) for name, value in pinned.items()} | self._named(rest, rest.point)
 
-    def steady_states(self, /, **pinned: Any) -> list[dict[str, float]]:
+    def steady_states(self, /, **pinned: Number) -> list[dict[str, float]]:
         """All steady states at the operating input, or at these pins, unstable ones too, in order of the output.
 
         They are sought along the whole steady-state curve and from scattered starts. Roots at which a state is
@@ -138,7 +144,7 @@ class NonlinearPlant(BoxFamily):
         return entries | {self.output: rest.balance.value(self.output, point)}
 
     def steady_state_curve(
-        self, over: str | None = None, between: Any = None, time_limit: float = DEFAULT_TIME_LIMIT
+        self, over: str | None = None, between: Range | None = None, time_limit: float = DEFAULT_TIME_LIMIT
     ) -> SteadyStateCurve:
         """The nominal plant's steady states as the input varies, through the folds.
 
@@ -163,7 +169,7 @@ class NonlinearPlant(BoxFamily):
                 self._last_curve[key] = curve
         return deepcopy(curve)
 
-    def linearize_at(self, point: Array | None = None, start: Mapping[str, Any] | None = None) -> control.StateSpace:
+    def linearize_at(self, point: Array | None = None, start: Mapping[str, Number] | None = None) -> control.StateSpace:
         """The linear model at one point of the box, by default its centre, about the steady state with these pins."""
         return self._linearised(self.rest(point, start))
 
@@ -188,7 +194,7 @@ class NonlinearPlant(BoxFamily):
         a, b, c, d = jacobian[:-1, :-1], jacobian[:-1, -1:], jacobian[-1:, :-1], jacobian[-1:, -1:]
         return control.ss(a, b, c, d, states=list(self.states), inputs=[self.input], outputs=[self.output])
 
-    def linearize(self, /, **pinned: Any) -> PlantSet:
+    def linearize(self, /, **pinned: Number) -> PlantSet:
         """The linear models of the nominal plant and then of each vertex, each about its own steady state."""
         limits.check_limit("The number of vertices to linearise", self.box.vertex_count, limits.LISTED_VERTICES)
         points = [self.box.centre, *self.box.vertices()] if self.box.dimension else [self.box.centre]
