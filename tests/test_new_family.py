@@ -11,6 +11,7 @@ import robsyn as rs
 from robsyn.exact import checker, reader
 from robsyn.exact.systems import Ratio
 from robsyn.models.families.box import Box, BoxFamily
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import interval
 from robsyn.models.statement import texts
 from robsyn.numerics.timebase import TimeBase
@@ -54,6 +55,30 @@ def test_it_is_scored_and_sampled():
 def test_it_is_tuned():
     design = rs.tune(Tanks((0, 6)), "pi", require={"ms": 1.6})
     assert ms(10**0.3, design.controller) == pytest.approx(1.6, rel=0.01)
+
+
+class Chains(Family):
+    """One to four equal lags."""
+
+    names, size, has_interior = ("lags",), 4, False
+
+    def points(self, start, stop, seed=0):
+        return np.arange(start, stop)[:, None] + 1.0
+
+    def member(self, point):
+        return ct.tf(1, [1, 1]) ** int(point[0])
+
+
+def test_every_member_of_a_finite_family_counts():
+    # Four equal lags oscillate at a gain of 4.
+    assert rs.gain_range(Chains()) == [pytest.approx((-1, 4))]
+    assert not rs.pi_region(Chains()).contains(5, 1.5)
+    assert not rs.small_gain(Chains(), 5).holds
+
+
+def test_a_region_says_that_no_theorem_decides_its_points():
+    with pytest.raises(rs.RobsynError, match="No theorem covers"):
+        rs.pi_region(Tanks((0, 6))).contains(1, 0.3)
 
 
 @dataclass

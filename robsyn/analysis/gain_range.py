@@ -7,7 +7,7 @@ import numpy as np
 from robsyn.analysis.gain_regions.lines import Ranges, probe_points, stable_gains
 from robsyn.analysis.gain_regions.tighten import for_family
 from robsyn.analysis.time_limited import time_limited
-from robsyn.models.coerce import PlantLike, as_single_loop, stands_for_more
+from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.numbers import whole_number
 from robsyn.models.transfer import TransferBatch
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -53,7 +53,8 @@ def gain_range(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: i
     >>> gain_range(control.tf([6], [1, 6, 11, 6]))
     [(-1.0, 10.0)]
     """
-    deadline, family = Deadline(time_limit), as_single_loop(plant, "gain_range")
+    deadline, given = Deadline(time_limit), as_plant(plant)
+    family = single_loop(given, "gain_range")
     found = for_family(
         family,
         lambda members: stable_gains(members, family.has_interior, deadline),
@@ -62,7 +63,7 @@ def gain_range(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: i
         deadline=deadline,
         seed=whole_number(seed, "seed"),
     )
-    return GainRange(found.drawn, (found.exact and not stands_for_more(plant)) or not found.drawn)
+    return GainRange(found.drawn, (found.exact and not given.linear_is_sample) or not found.drawn)
 
 
 def _probes(ranges: Ranges) -> TransferBatch:

@@ -1,7 +1,6 @@
 """Every PI or PID controller that stabilises a plant."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from robsyn.analysis.gain_regions.units import Units
 from robsyn.analysis.time_limited import time_limited
 from robsyn.errors import InputError
 from robsyn.models.accepted import Number
-from robsyn.models.coerce import PlantLike, as_single_loop, stands_for_more
+from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import real_number, whole_number
@@ -59,7 +58,7 @@ def pi_region(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: in
     >>> region.contains(1, 0.5), region.contains(1, 2), round(region.area, 1)
     (True, False, 13.5)
     """
-    return _region(plant, "pi_region", "kd", 0.0, Deadline(time_limit), whole_number(seed, "seed"))
+    return _region(as_plant(plant), "pi_region", "kd", 0.0, Deadline(time_limit), whole_number(seed, "seed"))
 
 
 @time_limited()
@@ -105,12 +104,12 @@ def pid_region(
         raise InputError("pid_region needs one of kp and kd: kp for the slice in (ki, kd), or kd for that in (kp, ki).")
     name, value = ("kp", kp) if kd is None else ("kd", kd)
     return _region(
-        plant, "pid_region", name, real_number(value, name), Deadline(time_limit), whole_number(seed, "seed")
+        as_plant(plant), "pid_region", name, real_number(value, name), Deadline(time_limit), whole_number(seed, "seed")
     )
 
 
-def _region(given: Any, caller: str, fixed: str, value: float, deadline: Deadline, seed: int) -> GainRegion:
-    plant, swept = as_single_loop(given, caller), "kp" if fixed == "kd" else "kd"
+def _region(given: Family, caller: str, fixed: str, value: float, deadline: Deadline, seed: int) -> GainRegion:
+    plant, swept = single_loop(given, caller), "kp" if fixed == "kd" else "kd"
 
     def probes(drawn: Outline) -> TransferBatch:
         x, ki = drawn.probes().T
@@ -127,7 +126,7 @@ def _region(given: Any, caller: str, fixed: str, value: float, deadline: Deadlin
     drawn = found.drawn
     exact = (
         not drawn.polygons
-        or (found.exact and not stands_for_more(given))
+        or (found.exact and not given.linear_is_sample)
         or _segments_confirm(plant, probes(drawn), deadline)
     )
     bounds = dict(zip((swept, "ki"), drawn.bounds, strict=True))

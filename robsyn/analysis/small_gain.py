@@ -10,7 +10,7 @@ from robsyn.analysis.additive.search import Highest, highest_peak
 from robsyn.analysis.gain_regions.membership import require_well_posed, stabilises
 from robsyn.analysis.time_limited import time_limited
 from robsyn.models.accepted import ControllerLike
-from robsyn.models.coerce import PlantLike, as_single_loop, stands_for_more
+from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import as_controller
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.numbers import whole_number
@@ -125,14 +125,15 @@ def small_gain(
     >>> result.holds, round(result.peak, 6)
     (True, 0.333333)
     """
-    family, system = as_single_loop(plant, "small_gain"), as_controller(controller)
+    given = as_plant(plant)
+    family, system = single_loop(given, "small_gain"), as_controller(controller)
     require_siso(system, "The controller of small_gain")
     exact_controller, deadline = Transfer.of(system), Deadline(time_limit)
     require_well_posed(Transfer.of(family.nominal), exact_controller)
     nominal_stable = stabilises(PlantSet([family.nominal]), exact_controller, deadline)
     highest = highest_peak(family, exact_controller, deadline, whole_number(seed, "seed"))
     omega = _frequencies_to_show(highest)
-    exact = highest.exact and not stands_for_more(plant)
+    exact = highest.exact and not given.linear_is_sample
     return SmallGain(
         highest.peak,
         highest.frequency,

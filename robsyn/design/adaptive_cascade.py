@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.design.cascade.branches import derived_branches, fitted_branches, span
+from robsyn.design.cascade.branches import derived_branches, fitted_branches
 from robsyn.design.cascade.gain_choice import GAIN_MARGIN, LoopSettings, Tuning, fitted_models, least_n0, tune_at
 from robsyn.design.cascade.stations import Stations
 from robsyn.design.result import Design
@@ -18,7 +18,7 @@ from robsyn.models.cascade.controller import CascadeController
 from robsyn.models.cascade.estimator import StateFilter
 from robsyn.models.cascade.survey import Survey
 from robsyn.models.nonlinear import NonlinearPlant, SteadyStateCurve
-from robsyn.models.numbers import as_list, positive_number, real_number
+from robsyn.models.numbers import as_list, positive_number, real_number, span, truth_value
 from robsyn.support import plotting
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
@@ -110,8 +110,7 @@ def adaptive_cascade(
     deadline = Deadline(time_limit)
     if not isinstance(plant, NonlinearPlant):
         raise InputError(f"adaptive_cascade needs a NonlinearPlant, not {type(plant).__name__}.")
-    if not isinstance(adapt, bool | np.bool_):
-        raise InputError(f"adapt must be true or false, not {adapt!r:.80}.")
+    adapt = truth_value(adapt, "adapt")
     inner, (low, high) = inner_variable(plant, inner), span(inner_range, "inner_range")
     gain, beta = positive_number(gain, "gain"), _weights(beta)
     period, alpha, least_slope = (
@@ -135,7 +134,7 @@ def adaptive_cascade(
         gain=gain,
         alpha=alpha,
         beta=beta,
-        adapt=bool(adapt),
+        adapt=adapt,
         sample_time=period / math.ceil(period * speed / SAMPLE_TIME * (1 - 1e-9)),
         smoother=StateFilter(c0=slow * fast, c1=slow + fast),
         tracking_rate=TRACKING_RATE * speed,

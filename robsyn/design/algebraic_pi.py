@@ -25,7 +25,7 @@ from robsyn.design.result import Design
 from robsyn.errors import DesignError, InputError
 from robsyn.exact.polynomials import polynomial
 from robsyn.models.accepted import Number
-from robsyn.models.coerce import PlantLike, as_single_loop
+from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, real_number, whole_number
@@ -95,13 +95,14 @@ def algebraic_pi(
     >>> algebraic_pi(control.tf([2], [1, 1]), m=3).controller
     PID(kp=2.5, ki=4.5, kd=0.0, tf=0.0)
     """
-    family, overshoot = as_single_loop(plant, "algebraic_pi"), real_number(overshoot, "overshoot")
+    given = as_plant(plant)
+    family, overshoot = single_loop(given, "algebraic_pi"), real_number(overshoot, "overshoot")
     if overshoot < 0:
         raise InputError(f"overshoot is a percentage and must not be negative: {overshoot:g}.")
     if m is not None and overshoot != DEFAULT_OVERSHOOT:
         raise InputError("Give overshoot or m, not both: the overshoot only serves to choose m.")
     m = None if m is None else positive_number(m, "m")
-    deadline, nominal = Deadline(time_limit), design_model(plant)
+    deadline, nominal = Deadline(time_limit), design_model(given)
     model = _first_order(Transfer.of(nominal.system))
     found = _stabilising_m(family, model, deadline.share(0.8), whole_number(seed, "seed"))
     if m is None:

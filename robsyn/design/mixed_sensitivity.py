@@ -20,6 +20,7 @@ from robsyn.design.optimal.weights import Weight, read_weights
 from robsyn.errors import DesignError, InputError
 from robsyn.lmi.regions import Region, as_region
 from robsyn.loops.norms import GainCurve, is_stable
+from robsyn.models.coerce import as_plant
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -99,7 +100,7 @@ def mixed_sensitivity(
     >>> design.hinf_norm <= 1.02
     True
     """
-    deadline, (model, notes), poles = Deadline(time_limit), design_model(plant), as_region(region)
+    deadline, (model, notes), poles = Deadline(time_limit), design_model(as_plant(plant)), as_region(region)
     system = as_state_space(model, "plant")
     g = Realisation.of(system)
     weights = [*read_weights(hinf, "hinf", *g.D.shape), *read_weights(h2, "h2", *g.D.shape)]

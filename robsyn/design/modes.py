@@ -1,15 +1,15 @@
 """The nominal plant as a gain, integrators, poles, zeros and dead time, which is how tuning rules see it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from flint import fmpq_poly
 
 from robsyn.design.nominal import design_model
 from robsyn.exact.polynomials import is_hurwitz, polynomial
-from robsyn.loops.root_count import are_stable, open_loops
-from robsyn.models.coerce import as_single_loop
+from robsyn.loops.root_count import failures
+from robsyn.models.coerce import single_loop
 from robsyn.models.controller import PID
+from robsyn.models.families.family import Family
 from robsyn.models.transfer import Transfer, TransferBatch
 
 
@@ -29,8 +29,8 @@ class Modes:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, plant: Any, method: str) -> "Modes":
-        transfer = Transfer.of(as_single_loop(plant, method).nominal)
+    def of(cls, plant: Family, method: str) -> "Modes":
+        transfer = Transfer.of(single_loop(plant, method).nominal)
         num, den = polynomial(transfer.num), polynomial(transfer.den)
         if is_hurwitz(hidden := num.gcd(den)):
             num, den = num // hidden, den // hidden
@@ -47,8 +47,7 @@ class Modes:
         return float(self.transfer.delay)
 
     def is_stable_with(self, controller: PID) -> bool:
-        batch = TransferBatch.of([controller.exact])
-        return bool(are_stable(open_loops(TransferBatch.of([self.transfer]), batch.num, batch.den))[0])
+        return not failures(TransferBatch.of([self.transfer]), TransferBatch.of([controller.exact])).any()
 
 
 def damping(root: complex) -> float:

@@ -1,11 +1,11 @@
 """The rational model that a method designs on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import control
 
-from robsyn.models.coerce import as_plant
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.families.family import Family
 
 PADE_ORDER = 3
 
@@ -15,13 +15,12 @@ class DesignModel(NamedTuple):
     notes: tuple[str, ...]
 
 
-def design_model(plant: Any, pade_order: int = PADE_ORDER) -> DesignModel:
+def design_model(family: Family) -> DesignModel:
     """The nominal plant as a rational system, with a note for each approximation that this takes."""
-    family = as_plant(plant)
     nominal = family.linear().nominal
     if not family.is_linear:
         return DesignModel(nominal, ("Designed on the linearisation at the nominal steady state.",))
     if isinstance(nominal, DelayedSystem):
-        note = f"Designed on a Padé approximation of order {pade_order} of the dead time {nominal.delay:g}."
-        return DesignModel(nominal.pade(pade_order), (note,))
+        note = f"Designed on a Padé approximation of order {PADE_ORDER} of the dead time {nominal.delay:g}."
+        return DesignModel(nominal.pade(PADE_ORDER), (note,))
     return DesignModel(nominal, ())

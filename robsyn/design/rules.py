@@ -13,8 +13,9 @@ from robsyn.design.modes import Modes, damping
 from robsyn.design.result import Design
 from robsyn.errors import DesignError, lower_case_choice
 from robsyn.models.accepted import Number
-from robsyn.models.coerce import PlantLike
+from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.controller import PID
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number
 
 # By default the derivative's filter is this many times faster than the derivative time kd/kp.
@@ -58,7 +59,7 @@ def simc(plant: PlantLike, structure: str = "pi", tau_c: Number | None = None, t
     """
     order = {"pi": 1, "pid": 2}[lower_case_choice("structure", structure, ("pi", "pid"))]
     tau_c, tf = None if tau_c is None else positive_number(tau_c, "tau_c"), _filter_time(tf)
-    modes = _stable_or_integrating(plant, "simc")
+    modes = _stable_or_integrating(as_plant(plant), "simc")
     if modes.integrators > order:
         advice = 'Use structure="pid".' if modes.integrators == 2 else "Use tune."
         raise DesignError(f"SIMC has no {structure.upper()} for a plant with {modes.integrators} integrators. {advice}")
@@ -118,7 +119,7 @@ def ziegler_nichols(plant: PlantLike, structure: str = "pi", tf: Number | None =
     """
     share, integral, derivative = _ZIEGLER_NICHOLS[lower_case_choice("structure", structure, _ZIEGLER_NICHOLS)]
     tf = _filter_time(tf)
-    modes = _stable_or_integrating(plant, "ziegler_nichols")
+    modes = _stable_or_integrating(as_plant(plant), "ziegler_nichols")
     gain, period = _ultimate_cycle(modes)
     kp = share * gain
     controller = _filtered(kp, kp / (integral * period), kp * derivative * period, tf)
@@ -145,7 +146,7 @@ def _ultimate_cycle(modes: Modes) -> tuple[float, float]:
     return sign * limit, 2 * math.pi / float(matching[0] * units.frequency)
 
 
-def _stable_or_integrating(plant: Any, method: str) -> Modes:
+def _stable_or_integrating(plant: Family, method: str) -> Modes:
     modes = Modes.of(plant, method)
     if not modes.stable:
         raise DesignError(f"{method} needs a stable or integrating plant, but the nominal plant is unstable. Use tune.")

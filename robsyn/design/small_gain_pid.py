@@ -14,7 +14,7 @@ from robsyn.design.modes import Modes, damping
 from robsyn.design.result import Design
 from robsyn.errors import DesignError
 from robsyn.models.accepted import Number
-from robsyn.models.coerce import PlantLike, as_single_loop
+from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, whole_number
@@ -68,9 +68,10 @@ def small_gain_pid(
     >>> small_gain_pid(control.tf([-3], [6, 5, 1]), r=10).controller
     PID(kp=-0.5, ki=-0.1, kd=-0.6, tf=0.0)
     """
-    family, deadline, seed = as_single_loop(plant, "small_gain_pid"), Deadline(time_limit), whole_number(seed, "seed")
+    given = as_plant(plant)
+    family, deadline, seed = single_loop(given, "small_gain_pid"), Deadline(time_limit), whole_number(seed, "seed")
     r, tf = None if r is None else positive_number(r, "r"), PID(0, tf=tf).tf
-    modes = Modes.of(plant, "small_gain_pid")
+    modes = Modes.of(given, "small_gain_pid")
     if not modes.stable or modes.integrators or not modes.gain:
         fault = "is unstable" if not modes.stable else "integrates" if modes.integrators > 0 else "has no gain at s = 0"
         raise DesignError(
@@ -84,7 +85,7 @@ def small_gain_pid(
 
     r = _smallest_r(family, modes, controller, deadline, seed) if r is None else r
     pid = controller(r)
-    condition = small_gain(plant, pid, max(deadline.remaining, 1.0), seed)
+    condition = small_gain(given, pid, max(deadline.remaining, 1.0), seed)
     notes = [*modes.notes]
     if not c2:
         notes.append(f"The nominal plant has {'one' if c1 else 'no'} well-damped pole to cancel, so kd is zero.")

@@ -14,7 +14,6 @@ from robsyn.design.optimal.search import search
 from robsyn.errors import InputError
 from robsyn.lmi.regions import as_region
 from robsyn.models.families.family import Family
-from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import real_matrix, whole_number
 from robsyn.models.realisation import Realisation
@@ -128,10 +127,8 @@ def _is_pair(value: object) -> bool:
 
 
 def _vertices(value: Any) -> tuple[tuple[control.StateSpace, ...], tuple[str, ...]]:
-    if isinstance(value, PolytopicPlant):
-        given, notes = value.systems, tuple[str, ...]()
-    elif isinstance(value, Family):
-        given, notes = (value.linear().nominal,), read_system(value)[1]
+    if isinstance(value, Family):
+        given, notes = (value.hull, ()) if value.hull else ((value.linear().nominal,), read_system(value)[1])
     elif _is_pair(value):
         order = len(real_matrix(value[0], "P.A"))
         given, notes = (state_space(value[0], value[1], np.eye(order), 0, "P"),), ()

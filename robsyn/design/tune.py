@@ -8,7 +8,7 @@ from robsyn.design.tuning.space import STRUCTURES
 from robsyn.errors import DesignError, lower_case_choice
 from robsyn.loops.scores import read_requirements, score_name
 from robsyn.models.accepted import Limits, Number
-from robsyn.models.coerce import PlantLike, as_plant, as_single_loop
+from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
 from robsyn.models.numbers import whole_number
 from robsyn.models.scenario import Scenario, as_scenario
@@ -69,7 +69,7 @@ def tune(
     deadline, structure = Deadline(time_limit), lower_case_choice("structure", structure, STRUCTURES)
     goal, scenario = Goal(score_name(minimize), read_requirements(require)), as_scenario(scenario)
     family, tf = as_plant(plant), None if tf is None else PID(0, tf=tf).tf
-    as_single_loop(family, "tune")
+    single_loop(family, "tune")
     session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"))
     best = session.run()
     gains = best.controller.gains

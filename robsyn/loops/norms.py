@@ -20,6 +20,7 @@ from robsyn.support.arrays import Array, ComplexArray
 
 _ROUNDING = float(np.finfo(float).eps)
 _ZOOMED_PEAKS = 4
+# The Schur form resolves poles up to this many times slower than the fastest to about nine digits.
 _STIFF = 1e7
 
 

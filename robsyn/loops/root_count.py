@@ -8,6 +8,7 @@ from robsyn.numerics.roots import by_degree, roots
 from robsyn.support.arrays import Array, Mask
 from robsyn.support.deadline import NEVER, Deadline
 
+# A root whose real part is below this share of its size is on the axis, as far as a companion matrix can tell.
 ON_AXIS = 1e-12
 # Loops tried in one go, for memory; and with dead time, the sum of their squared orders, for a tenth of a second.
 _LOOPS_AT_ONCE, _DELAYED_WORK = 10_000, 250_000

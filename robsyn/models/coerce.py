@@ -31,15 +31,10 @@ def as_linear_plant(value: Any) -> Family:
     return as_plant(value).linear()
 
 
-def as_single_loop(value: Any, what: str) -> Family:
-    """A linear family with one input and one output, for the method named `what`."""
-    plant = as_linear_plant(value)
+def single_loop(family: Family, what: str) -> Family:
+    """Its linear form, which must have one input and one output for the method named `what`."""
+    plant = family.linear()
     if plant.shape != (1, 1):
         outputs, inputs = plant.shape
         raise InputError(f"{what} needs one input and one output, but the plant has {inputs} and {outputs}.")
     return plant
-
-
-def stands_for_more(value: Any) -> bool:
-    """Whether its linear form is only a sample of it, as an uncertain nonlinear plant's vertices are."""
-    return not (family := as_plant(value)).is_linear and family.size > 1

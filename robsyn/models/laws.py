@@ -31,6 +31,9 @@ class Flow(NamedTuple):
 class Law(ABC):
     """The continuous part of a controller. Its states start at zero."""
 
+    held_count: ClassVar[int] = 0  # How many values are held from one sample to the next.
+    notes: tuple[str, ...] = ()  # What a reader should know about how the controller is simulated.
+
     @property
     @abstractmethod
     def measured(self) -> str:
@@ -40,16 +43,6 @@ class Law(ABC):
     @abstractmethod
     def sizes(self) -> Sequence[float]:
         """For each state, a size that it is expected to reach, or zero if none is known."""
-
-    @property
-    def held_count(self) -> int:
-        """How many values are held from one sample to the next."""
-        return 0
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What a reader should know about how the controller is simulated."""
-        return ()
 
     @abstractmethod
     def flow(self, state: Any, held: Any, reading: Reading, limits: tuple[float, float]) -> Flow:

@@ -194,3 +194,18 @@ def truth_value(value: object, field: str) -> bool:
 
 def significant(value: Fraction, digits: int) -> Fraction:
     return Fraction(Context(prec=digits).divide(value.numerator, value.denominator))
+
+
+def named_values(value: object, field: str) -> dict[str, Any]:
+    """A table from names to values. None is an empty one."""
+    if value is not None and not (isinstance(value, Mapping) and all(isinstance(name, str) for name in value)):
+        raise InputError(f"{field} must map names to values, not {value!r:.80}.")
+    return dict(value or {})
+
+
+def span(value: Any, field: str) -> tuple[float, float]:
+    """A range that is more than one number."""
+    bounds = interval(value, field)
+    if not bounds.uncertain:
+        raise InputError(f"{field} must be a (low, high) pair with low below high, not {value!r:.80}.")
+    return float(bounds.low), float(bounds.high)

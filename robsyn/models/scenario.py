@@ -12,10 +12,21 @@ from robsyn import limits as stated
 from robsyn.errors import InputError, unknown_name
 from robsyn.models.accepted import Number, Numbers, Range
 from robsyn.models.frozen import Frozen
-from robsyn.models.numbers import as_list, is_list, positive_number, real_matrix, real_number, truth_value, whole_number
+from robsyn.models.numbers import (
+    as_list,
+    is_list,
+    named_values,
+    positive_number,
+    real_matrix,
+    real_number,
+    truth_value,
+    whole_number,
+)
 from robsyn.support.arrays import Array
 
 DISTURBANCES = ("input_disturbance", "output_disturbance")
+# Steady states are solved to about a tenth of this share.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -118,9 +129,12 @@ class Scenario(Frozen):
         vars(self).update(
             duration=length,
             setpoint=Schedule.of(setpoint, "setpoint", length),
-            changes={name: Schedule.of(value, f"changes.{name}", length) for name, value in _items(changes, "changes")},
+            changes={
+                name: Schedule.of(value, f"changes.{name}", length)
+                for name, value in named_values(changes, "changes").items()
+            },
             limits=None if limits is None else _input_limits(limits),
-            start={name: real_number(value, f"start.{name}") for name, value in _items(start, "start")},
+            start={name: real_number(value, f"start.{name}") for name, value in named_values(start, "start").items()},
             anti_windup=truth_value(anti_windup, "anti_windup"),
             noise=real_number(noise, "noise"),
             seed=whole_number(seed, "seed"),
@@ -131,6 +145,11 @@ class Scenario(Frozen):
     def keeps_linear(self) -> bool:
         """Whether a linear loop in it is driven by steps alone, with no limits and no noise."""
         return not self.limits and not self.noise
+
+    def allows(self, value: float) -> bool:
+        """Whether a computed steady input is within the limits, but for its rounding."""
+        low, high = self.limits or (-np.inf, np.inf)
+        return bool(low - _ROUNDING * abs(low) <= value <= high + _ROUNDING * abs(high))
 
     @property
     def breakpoints(self) -> list[float]:
@@ -169,12 +188,6 @@ def scenario_inputs(scenario: Scenario, time: Array) -> tuple[Array, Array]:
     """What drives a linear loop: the set-point less the output disturbance, and the load at the plant's input."""
     load, shift = (scenario.changes[name].at(time) if name in scenario.changes else 0 * time for name in DISTURBANCES)
     return scenario.setpoint.at(time) - shift, load
-
-
-def _items(table: Any, field: str) -> list[tuple[str, Any]]:
-    if table is not None and not isinstance(table, Mapping):
-        raise InputError(f"{field} must map names to values, not {table!r:.80}.")
-    return list((table or {}).items())
 
 
 def _input_limits(value: Any) -> tuple[float, float]:

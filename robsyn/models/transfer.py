@@ -9,6 +9,7 @@ from typing import Any
 
 import control
 import numpy as np
+from flint import fmpq_mat
 
 from robsyn.exact.polynomials import coefficients_of, matrix, rational, transfer_function
 from robsyn.models.dead_time import DelayedSystem
@@ -20,8 +21,9 @@ from robsyn.numerics.polynomials import evaluate
 from robsyn.support.arrays import Array, ComplexArray
 
 
-def exact_rows(array: Array) -> list[list[Fraction]]:
-    return [[shortest_decimal(value) for value in row] for row in np.asarray(array, dtype=float).tolist()]
+def exact_matrix(array: Array) -> fmpq_mat:
+    """Each float as the shortest decimal that prints it."""
+    return matrix([[shortest_decimal(value) for value in row] for row in array.tolist()], array.shape[1])
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def _of_state_space(entries: bytes) -> Transfer:
     """From the bytes of [[A, B], [C, D]]. One call asks for its nominal plant several times, at up to seconds each."""
     values = np.frombuffer(entries)
     block = values.reshape(math.isqrt(len(values)), -1)
-    a, b, c = (matrix(exact_rows(m), m.shape[1]) for m in (block[:-1, :-1], block[:-1, -1:], block[-1:, :-1]))
+    a, b, c = map(exact_matrix, (block[:-1, :-1], block[:-1, -1:], block[-1:, :-1]))
     num, den = transfer_function(a, b, c, rational(shortest_decimal(block[-1, -1])))
     return Transfer(coefficients_of(num), coefficients_of(den))
 

@@ -17,6 +17,8 @@ from robsyn.support.arrays import Array, ComplexArray
 
 CELLS = 300_000
 _HALVINGS = 60
+# In radians. The triangle around an arc grows without bound as the arc nears half a turn.
+_WIDEST_ARC = 2.99
 Phases = tuple[float, float]
 
 
@@ -140,7 +142,7 @@ def _direction(d: ComplexArray, n: ComplexArray | None, phases: Phases) -> list[
         if direction := _separating(np.array([d * tangent, d / tangent]), noise / tangent.real):
             return direction
     first, last = phases
-    if not last - first < 2.99:
+    if not last - first < _WIDEST_ARC:
         return None
     corners = np.exp(-1j * first), np.exp(-1j * last), np.exp(-0.5j * (first + last)) / np.cos((last - first) / 2)
     return _separating(np.array([d + n * corner for corner in corners]), noise * (1 + last) * abs(corners[2]))

@@ -96,7 +96,7 @@ def _check_reach(plant: Family, scenario: Scenario, deadline: Deadline) -> None:
     nominal, (target, load) = Transfer.of(plant.nominal), scenario_inputs(scenario, np.array(scenario.duration))
     needed = target * float(nominal.den[-1] / nominal.num[-1]) - load if nominal.num[-1] else 0
     low, high = scenario.limits
-    if not low - 1e-9 * abs(low) <= needed <= high + 1e-9 * abs(high):
+    if not scenario.allows(float(needed)):
         raise InputError(
             f"The limits ({low:g}, {high:g}) cannot reach the last set-point: "
             f"the nominal plant needs an input of {needed:.4g} to hold it."

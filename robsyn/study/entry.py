@@ -8,7 +8,6 @@ from typing import Any
 from robsyn.design.result import Design
 from robsyn.loops.scores import TIME_SCORES
 from robsyn.models.families.family import Family
-from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.models.numbers import positive_number
 from robsyn.models.scenario import DISTURBANCES, Scenario, check_linear_scenario
 from robsyn.study.methods import METHODS, Method
@@ -30,7 +29,7 @@ class Entry:
 
     def call(self) -> Design:
         model: Any = self.model
-        if self.method.generalised and not (self.method.hull and isinstance(model, PolytopicPlant)):
+        if self.method.generalised and not (self.method.hull and model.hull):
             model = model.linear().nominal
         with self.table.located():
             return self.method.function(model, **self.arguments)

@@ -16,7 +16,7 @@ from robsyn.proofs.table import settle
 from robsyn.support.deadline import Deadline
 
 LARGEST_FACTOR = 1e6
-TOLERANCE = 1e-4
+TOLERANCE = 1e-4  # The relative gap that ends the search, finer than any range is known.
 _SMALLEST_FACTOR = 1e-9
 
 

@@ -19,6 +19,8 @@ from robsyn.support.arrays import Array, Mask
 from robsyn.support.deadline import NEVER, Deadline
 
 Ranges = list[tuple[float, float]]
+# Off the middle, where a symmetric range has a gain of 0, and short in binary, so that exact tests stay quick.
+_NEAR_MIDDLE = 7 / 16
 
 
 def stable_ranges(
@@ -158,4 +160,4 @@ def inside(low: float, high: float) -> float:
     """A point of an open range, which may be unbounded."""
     if math.isinf(low):
         return 1.0 if math.isinf(high) else high - (abs(high) or 1.0)
-    return low + (abs(low) or 1.0) if math.isinf(high) else low + (high - low) * 0.4375
+    return low + (abs(low) or 1.0) if math.isinf(high) else low + (high - low) * _NEAR_MIDDLE

@@ -23,7 +23,8 @@ from robsyn.support.arrays import Array, ComplexArray
 
 POINTS_PER_DECADE = 12
 POINTS_PER_TURN = 24
-REACH = 1e6
+REACH = 1e6  # A table runs this many times beyond the frequencies at which something happens.
+# Relative distances from a turning point or a sharp resonance, at which the table has further points.
 _APPROACH = np.geomspace(1e-8, 0.3, 18)
 _BOTH_SIDES = np.concatenate([-_APPROACH, _APPROACH])
 

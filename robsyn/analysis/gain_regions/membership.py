@@ -19,6 +19,8 @@ def stabilises(plant: Family, controller: Transfer, deadline: Deadline) -> bool:
             for each in members
         )
     if (stable := is_robustly_stable(plant, controller.system(), deadline)) is None:
+        if plant.statement() is None:
+            raise RobsynError("No theorem covers this kind of plant. Call verify for a sampled verdict.")
         raise RobsynError(
             f"Stability could be neither proved nor refuted within {deadline.time_limit:g} s. The controller may lie "
             "very near the stability boundary. Raise time_limit, or call verify for a sampled verdict."

@@ -11,7 +11,8 @@ from robsyn.analysis.gain_regions.planes import Plane
 from robsyn.analysis.gain_regions.strips import Strip
 from robsyn.support.arrays import Array
 
-WINDOW_FACTOR = 4
+WINDOW_FACTOR = 4  # An unbounded set is drawn out to this many times its finite corners.
+# Distances from the boundary, as shares of a polygon's half-width.
 _PROBE_DEPTHS = (5e-4, 5e-3, 0.05, 0.3, 0.7)
 
 

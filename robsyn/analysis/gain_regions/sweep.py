@@ -14,6 +14,7 @@ from robsyn.analysis.gain_regions.strips import Strip, band_width, confirmed, st
 from robsyn.support.arrays import Array, Mask, Rows
 from robsyn.support.deadline import OutOfTime
 
+# A drawn edge may stray from the true one by this share of its band's width, which no plot can show.
 EDGE_TOLERANCE = 1e-4
 ROUNDS = 24
 MOST_SAMPLES = 30_000

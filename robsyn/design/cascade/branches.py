@@ -9,7 +9,7 @@ import numpy as np
 from robsyn.design.cascade.stations import Stations
 from robsyn.errors import InputError, unknown_name
 from robsyn.models.cascade.outer import Branch
-from robsyn.models.numbers import as_list, interval, real_number
+from robsyn.models.numbers import as_list, real_number, span
 from robsyn.support.arrays import Array
 
 # The slope's floor, as a share of the branch's steepest: high next to an extreme, whose place is never certain.
@@ -90,10 +90,3 @@ def _piece(fit: Any, field: str) -> _Piece:
     if not np.isfinite(slopes).all():
         raise InputError(f"{field}.polynomial has no finite slope over its range.")
     return _Piece(low, high, knots, slopes, "output" in fit)
-
-
-def span(value: Any, field: str) -> tuple[float, float]:
-    bounds = interval(value, field)
-    if not bounds.uncertain:
-        raise InputError(f"{field} must be a (low, high) pair with low below high, not {value!r:.80}.")
-    return float(bounds.low), float(bounds.high)

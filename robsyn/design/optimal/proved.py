@@ -14,11 +14,11 @@ from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Channel, Problem
 from robsyn.exact.budget import Budget, TooCostly
 from robsyn.exact.optimum import AxisTest, LevelTest, least_variance
-from robsyn.exact.polynomials import fraction, matrix, rational
+from robsyn.exact.polynomials import fraction, rational
 from robsyn.exact.riccati import Disk, StandardPlant, Undecided
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import shortest_decimal
-from robsyn.models.transfer import exact_rows
+from robsyn.models.transfer import exact_matrix
 from robsyn.support.arrays import ComplexArray
 from robsyn.support.deadline import Deadline
 
@@ -50,7 +50,7 @@ def exact_plant(plant: GeneralizedPlant, channel: Channel, rate: fmpq) -> Standa
     rows = np.r_[channel.outputs, plant.nz : plant.nz + plant.nmeas]
     columns = np.r_[channel.inputs, plant.nw : plant.nw + plant.ncon]
     a, b, c, d = plant.system
-    a, b, c, d = (matrix(exact_rows(m), m.shape[1]) for m in (a, b[:, columns], c[rows], d[np.ix_(rows, columns)]))
+    a, b, c, d = map(exact_matrix, (a, b[:, columns], c[rows], d[np.ix_(rows, columns)]))
     return StandardPlant(a / rate, b / rate, c, d, len(columns) - plant.ncon, len(rows) - plant.nmeas)
 
 

@@ -9,11 +9,14 @@ from robsyn.design.rules import FILTER_RATIO
 from robsyn.models.controller import PID
 from robsyn.models.transfer import TransferBatch
 from robsyn.numerics.roots import roots
+from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array, ComplexArray
 
 STRUCTURES = {"p": (0,), "pi": (0, 1), "pd": (0, 2), "pid": (0, 1, 2)}
 # By default the derivative's filter is at most this many times faster than the plant's fastest corner.
 FASTEST_FILTER = 30
+# Grids are shifted by an odd factor, so that no point falls on a corner, where an undamped pole has no finite gain.
+_OFF_ROUND = 1.0137
 
 
 @dataclass(frozen=True)
@@ -63,15 +66,15 @@ class Space:
     def frequencies(self, below: float, above: float, per_decade: int) -> Array:
         """A logarithmic grid from a factor below the band to a factor above it."""
         low, high = self.band[0] / below, self.band[1] * above
-        return 1.0137 * np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
+        return _OFF_ROUND * np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
 
     def plant_response(self, omega: Array) -> ComplexArray:
         with np.errstate(all="ignore"):
-            return response(self.nominal, omega)[0]
+            return self.nominal(CONTINUOUS.points(omega))[0]
 
     def loop_response(self, gains: Array, omega: Array) -> ComplexArray:
         with np.errstate(all="ignore"):
-            return response(self.batch(gains), omega) * self.plant_response(omega)
+            return self.batch(gains)(CONTINUOUS.points(omega)) * self.plant_response(omega)
 
     def crossovers(self, gains: Array) -> Array:
         """Where each nominal loop does its work: the frequency at which its gain is nearest to one."""
@@ -88,7 +91,3 @@ class Space:
         omega = min(self.crossovers(gains[None])[0], self.band[1] * 1e7)
         size = float(np.abs(gains * [1, 1 / omega, omega]).max())
         return size * np.array([0.1, 0.01 * omega, 0.1 / omega])
-
-
-def response(systems: TransferBatch, omega: Array) -> ComplexArray:
-    return systems(np.asarray(1j * omega[None], dtype=np.complex128))

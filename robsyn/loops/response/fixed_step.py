@@ -19,8 +19,9 @@ from robsyn.support.deadline import Deadline
 
 NOISE_SAMPLES = 600
 MOST_STEPS = NOISE_SAMPLES * 128
+# The step is short enough once halving it changes these scores by less than this share.
 _AGREEMENT, _COMPARED = 2e-3, ("iae", "ise")
-_DIVERGED = 1e9
+_DIVERGED = 1e9  # times the error that the inputs explain
 
 
 @dataclass(frozen=True)

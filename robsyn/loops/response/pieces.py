@@ -61,7 +61,7 @@ class Cubic:
         turning = np.nonzero(self.left_slope * self.right_slope < 0)
         part = self.pick(turning)
         coefficients = part.coefficients()
-        turns = _value(coefficients, _root(_derivative(coefficients), part.left_slope, part.right_slope))
+        turns = np.polyval(coefficients, _root(_derivative(coefficients), part.left_slope, part.right_slope))
         lowest[turning], highest[turning] = np.minimum(lowest[turning], turns), np.maximum(highest[turning], turns)
         return lowest, highest
 
@@ -116,7 +116,7 @@ class Tally:
         if loops.size:
             last = loops, outside.shape[1] - 1 - outside[loops, ::-1].argmax(axis=1)
             within = np.linspace(0, 1, 17)
-            sizes = np.abs(_value(cubic.pick(last).coefficients()[:, :, None], within))
+            sizes = np.abs(np.polyval(cubic.pick(last).coefficients()[:, :, None], within))
             share = np.minimum(last_exit(within, sizes, band[loops]), 1)
             np.maximum.at(self.exit_time, pieces.rows[loops], pieces.start[last] + share * pieces.width[last])
 
@@ -157,13 +157,6 @@ def _joined(stretches: Sequence[Pieces]) -> Pieces:
     return Pieces(rows=per_row("rows"), resolved=per_row("resolved"), **stepwise)
 
 
-def _value(coefficients: Array, x: Array) -> Array:
-    value = coefficients[0]
-    for coefficient in coefficients[1:]:
-        value = value * x + coefficient
-    return value
-
-
 def _derivative(coefficients: Array) -> Array:
     return coefficients[:-1] * np.arange(len(coefficients) - 1, 0, -1)[:, None]
 
@@ -171,8 +164,8 @@ def _derivative(coefficients: Array) -> Array:
 def _root(coefficients: Array, left: Array, right: Array) -> Array:
     """The root between ends of opposite sign: the secant's, then a Newton step. What uses it is flat there."""
     x = left / (left - right)
-    slope = _value(_derivative(coefficients), x)
-    step = np.divide(_value(coefficients, x), slope, out=np.zeros_like(x), where=slope != 0)
+    slope = np.polyval(_derivative(coefficients), x)
+    step = np.divide(np.polyval(coefficients, x), slope, out=np.zeros_like(x), where=slope != 0)
     return np.where(np.abs(step) < 0.25, np.clip(x - step, 0, 1), x)
 
 
@@ -183,12 +176,12 @@ def _absolute_integrals(cubic: Cubic, resolved: Mask, with_moment: bool) -> tupl
     coefficients = part.coefficients()
     root = _root(coefficients, part.left, part.right)
     area = cubic.mean()
-    area[crossing] -= 2 * root * _value(coefficients / [[4], [3], [2], [1]], root)
+    area[crossing] -= 2 * root * np.polyval(coefficients / [[4], [3], [2], [1]], root)
     # Samples at scattered phases average to the mean size of the oscillation.
     area[~resolved] = (np.abs(cubic.left[~resolved]) + np.abs(cubic.right[~resolved])) / 2
     if not with_moment:
         return np.abs(area), None
     moment = cubic.moment()
-    moment[crossing] -= 2 * root**2 * _value(coefficients / [[5], [4], [3], [2]], root)
+    moment[crossing] -= 2 * root**2 * np.polyval(coefficients / [[5], [4], [3], [2]], root)
     moment[~resolved] = area[~resolved] / 2
     return np.abs(area), np.abs(moment)

@@ -34,6 +34,7 @@ class CascadeController(SampledController):
     """
 
     kind: ClassVar[str] = "adaptive_cascade"
+    held_count = _MODEL.stop
 
     inner: str
     inner_range: tuple[float, float]
@@ -53,10 +54,6 @@ class CascadeController(SampledController):
     @property
     def measured(self) -> str:
         return self.inner
-
-    @property
-    def held_count(self) -> int:
-        return _MODEL.stop
 
     @property
     def sizes(self) -> Sequence[float]:

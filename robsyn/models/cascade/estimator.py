@@ -8,9 +8,9 @@ import numpy as np
 
 from robsyn.support.arrays import Array
 
-FORGETTING = 0.99
-LEAST_LAMBDA = 1e-3
-LATITUDE = 3
+FORGETTING = 0.99  # The constant rho of Bobál et al.
+LEAST_LAMBDA = 1e-3  # The floor on the sum of squared errors: that of one error of 3 %.
+LATITUDE = 3  # The estimate stays within this factor of the prior.
 NOISE_MEMORY = 30  # samples
 NOISE_MARGIN = 4  # standard deviations
 

@@ -65,9 +65,6 @@ class Box(Frozen):
         """The points at these fractions of each range; 0 and 1 give the bounds themselves."""
         return np.clip(self.low * (1 - unit) + self.high * unit, self.low, self.high)
 
-    def to_unit(self, points: Array) -> Array:
-        return (points - self.low) / np.maximum(self.high - self.low, np.finfo(float).tiny)
-
     def corners(self, rng: np.random.Generator, most: int) -> Array:
         """The corners of the unit cube, or this many at random if there are more."""
         if self.vertex_count > most:
@@ -123,7 +120,7 @@ class BoxFamily(Family):
         return self.box.from_unit(unit)
 
     def to_unit(self, points: Array) -> Array:
-        return self.box.to_unit(points)
+        return (points - self.box.low) / np.maximum(self.box.high - self.box.low, np.finfo(float).tiny)
 
     def corners(self, rng: np.random.Generator, most: int = 1024) -> Array:
         return self.box.corners(rng, most)

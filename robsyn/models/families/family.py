@@ -66,6 +66,16 @@ class Family(Frozen, ABC):
         """The family that methods for linear plants work on."""
         return self
 
+    @property
+    def linear_is_sample(self) -> bool:
+        """Whether `linear` holds only some members, as the vertices of an uncertain nonlinear plant are."""
+        return not self.is_linear and self.size > 1
+
+    @property
+    def hull(self) -> tuple[control.StateSpace, ...]:
+        """The state-space models whose convex hull it is; or none."""
+        return ()
+
     def mapped(self, change: Callable[[control.StateSpace], control.StateSpace]) -> "Family":
         """The family with an affine change made to each state-space member."""
         raise InputError(f"The states of a {type(self).__name__} cannot be measured.")
@@ -112,7 +122,7 @@ class Family(Frozen, ABC):
     @property
     def listed(self) -> tuple[Transfer, ...]:
         """All the members, nominal first, if they are finitely many; otherwise none."""
-        return () if self.has_interior else (Transfer.of(self.nominal),)
+        return () if self.has_interior else tuple(Transfer.of(self.member(p)) for p in self.points(0, self.size))
 
     @property
     def listed_orders(self) -> Sequence[int]:

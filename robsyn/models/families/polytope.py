@@ -59,6 +59,8 @@ class PolytopicPlant(Family):
     def systems(self) -> tuple[control.StateSpace, ...]:
         return self._vertices.plants
 
+    hull = systems
+
     def vertices(self) -> PlantSet:
         return self._vertices
 

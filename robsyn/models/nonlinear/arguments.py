@@ -12,15 +12,9 @@ from robsyn import limits
 from robsyn.errors import InputError, unknown_name
 from robsyn.models.nonlinear.equations import Equations
 from robsyn.models.nonlinear.wrapped import WrappedSystem
-from robsyn.models.numbers import Interval, as_list, interval, real_number
+from robsyn.models.numbers import Interval, as_list, interval, named_values, real_number
 from robsyn.models.text.expression import NAME, parse
 from robsyn.support.arrays import Array
-
-
-def table(value: Any, field: str) -> dict[str, Any]:
-    if value is not None and not (isinstance(value, Mapping) and all(isinstance(name, str) for name in value)):
-        raise InputError(f"{field} must map names to values, not {value!r:.80}.")
-    return dict(value or {})
 
 
 def known_name(value: Any, kind: str, known: tuple[str, ...]) -> str:
@@ -30,7 +24,9 @@ def known_name(value: Any, kind: str, known: tuple[str, ...]) -> str:
 
 
 def read_parameters(parameters: Any) -> dict[str, Interval]:
-    return {name: interval(value, f"parameters.{name}") for name, value in table(parameters, "parameters").items()}
+    return {
+        name: interval(value, f"parameters.{name}") for name, value in named_values(parameters, "parameters").items()
+    }
 
 
 def read_guess(guess: Any, states: tuple[str, ...]) -> Array:
@@ -42,13 +38,16 @@ def read_guess(guess: Any, states: tuple[str, ...]) -> Array:
         guess = dict(zip(states, entries, strict=True))
     given = {
         known_name(name, "state in guess", states): real_number(value, f"guess.{name}")
-        for name, value in table(guess, "guess").items()
+        for name, value in named_values(guess, "guess").items()
     }
     return np.array([given.get(name, np.nan) for name in states])
 
 
 def read_equations(equations: Any, definitions: Any, parameters: Mapping[str, Interval], input: Any) -> Equations:
-    tables = {"equations": table(equations, "equations"), "definitions": table(definitions, "definitions")}
+    tables = {
+        "equations": named_values(equations, "equations"),
+        "definitions": named_values(definitions, "definitions"),
+    }
     if not tables["equations"]:
         raise InputError("equations is empty: give the rate of each state, as in {'x': '-k*x + u'}.")
     limits.check_limit("The number of equations", len(tables["equations"]), limits.STATES)
@@ -86,7 +85,7 @@ def read_system(system: Any, parameters: Any, input: Any, guess: Any) -> tuple[W
         for name, value in system.params.items()
         if isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
     }
-    values = read_parameters(own | table(parameters, "parameters"))
+    values = read_parameters(own | named_values(parameters, "parameters"))
     for name in inputs:
         if name not in values:
             raise InputError(f"parameters must give the operating value of the input {name!r}.")

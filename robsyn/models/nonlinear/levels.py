@@ -49,11 +49,10 @@ def working_points(start: Rest, output: str, scenario: Scenario, static_gain: fl
         times.setdefault(WorkingLevel(setpoint, bias, tuple(constants_at(start, scenario, time))), time)
     levels = sorted(times.keys() - {first}, key=lambda level: tuple(level.values))
     taken = np.unique(np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS)).round().astype(int))
-    low, high = scenario.limits or (-np.inf, np.inf)
     for level in sorted((levels[index] for index in taken), key=times.__getitem__):
         with suppress(NoRoot):
             rest = _carried(start, output, static_gain, first, level)
-            if low - 1e-9 * abs(low) <= rest.point[-1] <= high + 1e-9 * abs(high):
+            if scenario.allows(rest.point[-1]):
                 yield times[level], rest
 
 

@@ -20,7 +20,7 @@ from robsyn.models.nonlinear.dynamics import Dynamics
 from robsyn.models.nonlinear.levels import working_points
 from robsyn.models.nonlinear.operating import OperatingPoint
 from robsyn.models.nonlinear.steady import Rest, every_root
-from robsyn.models.numbers import Interval, interval, real_number
+from robsyn.models.numbers import Interval, real_number, span
 from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -156,14 +156,11 @@ class NonlinearPlant(BoxFamily):
             Its range. By default that spans the operating point and the folds next to it.
         """
         over = self.input if over is None else arguments.known_name(over, "variable", (self.input, *self.variables))
-        bounds = None if between is None else interval(between, "between")
-        if bounds is not None and not bounds.uncertain:
-            raise InputError(f"between must be a (low, high) pair, not {between!r:.80}.")
-        span = None if bounds is None else (float(bounds.low), float(bounds.high))
-        deadline, key = Deadline(time_limit), (over, span)
+        bounds = None if between is None else span(between, "between")
+        deadline, key = Deadline(time_limit), (over, bounds)
         # Designs that are compared on one plant all ask for the same curve.
         if (curve := self._last_curve.get(key)) is None:
-            curve = trace(self.rest(), self.output, over, span, deadline)
+            curve = trace(self.rest(), self.output, over, bounds, deadline)
             self._last_curve.clear()
             if not deadline.expired:
                 self._last_curve[key] = curve

@@ -10,9 +10,10 @@ from robsyn.support.arrays import Array
 # Gives the residual and the Jacobian at a point.
 System = Callable[[Array], tuple[Array, Array]]
 
+# A relative step this short ends the iteration, as its square, the error left, is below rounding.
 TOLERANCE = 1e-10
 PATH_STEPS = 700
-FARTHEST = 1e6
+FARTHEST = 1e6  # A path ends at this many times the typical size of an entry.
 
 
 class NoRoot(ArithmeticError):

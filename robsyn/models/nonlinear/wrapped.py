@@ -12,6 +12,7 @@ from robsyn.errors import InputError
 from robsyn.models.nonlinear.dynamics import Dynamics
 from robsyn.support.arrays import Array
 
+# Near the cube root of the rounding, where the two errors of a central difference balance.
 RELATIVE_STEP = 1e-6
 
 

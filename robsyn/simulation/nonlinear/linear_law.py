@@ -9,11 +9,10 @@ import control
 import numpy as np
 from scipy import linalg
 
-from robsyn.models.controller import as_controller
 from robsyn.models.laws import Flow, Law, Reading
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.scenario import Scenario
-from robsyn.models.systems import as_state_space, require_siso
+from robsyn.models.systems import as_state_space
 from robsyn.support.arrays import Array
 
 FILTER_SPEED = 200  # How much faster than the loop an added filter is.
@@ -26,11 +25,7 @@ class LinearLaw(Law):
     system: control.StateSpace
     tracking: Array
     output: str
-    changes: tuple[str, ...]
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.changes
+    notes: tuple[str, ...] = ()
 
     @property
     def measured(self) -> str:
@@ -50,11 +45,9 @@ class LinearLaw(Law):
         return Flow(u, a @ state + b * error + casadi.sparsify(casadi.DM(self.tracking)) * (u - wanted))
 
 
-def linear_law(plant: NonlinearPlant, controller: Any, scenario: Scenario) -> LinearLaw:
+def linear_law(plant: NonlinearPlant, system: control.LTI, scenario: Scenario) -> LinearLaw:
     """The law of a controller, filtered if it could not be simulated as it is."""
-    system, notes = as_controller(controller), []
-    require_siso(system, "The controller of a nonlinear plant")
-    rest = plant.rest(start=scenario.start)
+    rest, notes = plant.rest(start=scenario.start), []
     feedthrough = plant.dynamics.has_feedthrough(plant.output, rest.point, rest.balance.constants)
     if (lags := _excess_of_zeros(system) + feedthrough) > 0:
         lag = 1 / (FILTER_SPEED * _fastest_rate(plant, system, scenario))

@@ -4,15 +4,13 @@ from contextlib import suppress
 
 from robsyn.errors import InputError
 from robsyn.models.nonlinear import NonlinearPlant
-from robsyn.models.nonlinear.curve import trace
+from robsyn.models.nonlinear.curve import CHECK_SECONDS, trace
 from robsyn.models.nonlinear.levels import constants_at
 from robsyn.models.nonlinear.roots import NoRoot
 from robsyn.models.nonlinear.steady import Balance, Rest
 from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
-
-SEARCH_SECONDS = 5
 
 
 def check_limits(plant: NonlinearPlant, scenario: Scenario, deadline: Deadline) -> None:
@@ -25,9 +23,9 @@ def check_limits(plant: NonlinearPlant, scenario: Scenario, deadline: Deadline) 
     rest, (low, high) = plant.rest(start=scenario.start), scenario.limits
     since, setpoint = scenario.setpoint.steps[-1]
     times = [time for time in scenario.breakpoints[:-1] if time >= since]
-    reasons, search = [], Deadline(min(SEARCH_SECONDS, deadline.share(0.25).time_limit))
+    reasons, search = [], Deadline(min(CHECK_SECONDS, deadline.share(0.25).time_limit))
     for time in times[::-1][:10]:
-        reasons.append(_out_of_reach(constants_at(rest, scenario, time), rest, plant, setpoint, low, high, search))
+        reasons.append(_out_of_reach(constants_at(rest, scenario, time), rest, plant, scenario, search))
         if not reasons[-1]:
             break
     if reasons and all(reasons):
@@ -35,27 +33,25 @@ def check_limits(plant: NonlinearPlant, scenario: Scenario, deadline: Deadline) 
             f"The set-point {setpoint:g} cannot be reached within the limits {low:g} to {high:g} on {plant.input}: "
             f"{reasons[0]}. Widen the limits or move the set-point."
         )
-    if not low - 1e-9 * abs(low) <= rest.point[-1] <= high + 1e-9 * abs(high):
+    if not scenario.allows(rest.point[-1]):
         raise InputError(
             f"The run starts at rest with {plant.input} = {rest.point[-1]:.5g}, outside the limits {low:g} to "
             f"{high:g}. The limits are on the input itself, not on its change."
         )
 
 
-def _out_of_reach(
-    constants: Array, rest: Rest, plant: NonlinearPlant, setpoint: float, low: float, high: float, deadline: Deadline
-) -> str:
-    """Why no steady state within the limits has this output. Empty if one has, or if that cannot be told."""
-    needed = ""
+def _out_of_reach(constants: Array, rest: Rest, plant: NonlinearPlant, scenario: Scenario, deadline: Deadline) -> str:
+    """Why no steady state within the limits has the last set-point. Empty if one has, or if that cannot be told."""
+    setpoint, needed = scenario.setpoint.steps[-1][1], ""
     with suppress(NoRoot):
         holding = rest.carried_to(Balance(plant.dynamics, constants, plant.output, setpoint)).point[-1]
-        if low - 1e-9 * abs(low) <= holding <= high + 1e-9 * abs(high):
+        if scenario.allows(holding):
             return ""
         needed = f"it needs {plant.input} = {holding:.5g}"
     for name in (plant.input, plant.output):
         with suppress(NoRoot, InputError):
             base = rest.carried_to(Balance(plant.dynamics, constants, name, rest.value(name)))
-            curve = trace(base, plant.output, plant.input, (low, high), deadline)
+            curve = trace(base, plant.output, plant.input, scenario.limits, deadline)
             least, most = curve[plant.output].min(), curve[plant.output].max()
             if least <= setpoint <= most or deadline.expired:
                 return ""

@@ -1,11 +1,9 @@
 """Runs a scenario on a nonlinear plant, at any points of its box."""
 
-from typing import Any
-
+import control
 import numpy as np
 
 from robsyn.errors import unknown_name
-from robsyn.models.controller import unwrap_design
 from robsyn.models.laws import Reading, SampledController, Sampler
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.steady import Rest
@@ -27,7 +25,11 @@ SHORTEST_GRACE = 1.5
 
 
 def run_nonlinear(
-    plant: NonlinearPlant, controller: Any, scenario: Scenario, points: Array, deadline: Deadline
+    plant: NonlinearPlant,
+    controller: control.LTI | SampledController,
+    scenario: Scenario,
+    points: Array,
+    deadline: Deadline,
 ) -> list[Simulation]:
     """One run for each row of points, each from its own steady state, all on one time grid.
 
@@ -37,7 +39,7 @@ def run_nonlinear(
     runs: list[Simulation] = []
     grace = min(FIRST_RUN_SECONDS, max(deadline.time_limit, SHORTEST_GRACE))
     first = Deadline(max(deadline.remaining, grace))
-    runner = _Runner(plant, unwrap_design(controller), scenario, first)
+    runner = _Runner(plant, controller, scenario, first)
     for point in track(points, "Simulating", len(points)):
         allowed = deadline if runs else first
         try:
@@ -55,7 +57,9 @@ def run_nonlinear(
 class _Runner:
     """What the runs of one call share."""
 
-    def __init__(self, plant: NonlinearPlant, controller: Any, scenario: Scenario, deadline: Deadline) -> None:
+    def __init__(
+        self, plant: NonlinearPlant, controller: control.LTI | SampledController, scenario: Scenario, deadline: Deadline
+    ) -> None:
         for name in scenario.changes:
             if name not in plant.parameters:
                 raise unknown_name("parameter in changes", name, plant.parameters)

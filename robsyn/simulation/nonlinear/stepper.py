@@ -13,6 +13,7 @@ from robsyn.simulation.nonlinear.lsoda import lsoda
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline, OutOfTime
 
+# The error of one step in the scaled states: three digits below those that a score shows, as errors add up.
 TOLERANCE = 1e-7
 STEPS_PER_CALL = 400
 ATTEMPTS_PER_SAMPLE = 150
