@@ -111,3 +111,24 @@ def test_no_bound_is_above_a_cost_that_a_controller_reached(seed):
     padded = control.ss(a, np.pad(b, ((0, 8), (0, 0))), np.pad(c, ((0, 0), (0, 8))), plant.D)
     larger = rs.mixed_synthesis(padded, 2, 2, 3, **limits)
     assert cost(larger) / 1.02 <= design.lower_bound <= min(map(cost, (design, total, larger)))
+
+
+def test_a_region_on_a_plant_too_large_for_the_lmis():
+    plant, region = regular_plant(30, 0, channels=2), rs.disk(2.4)
+    free, design = (rs.mixed_synthesis(plant, 2, 2, 4, 32, region=poles) for poles in (None, region))
+    assert not region.contains(free.poles)
+    assert_honest(design, plant.lft(design.controller, 2, 2), nz2=4)
+    assert design.hinf_norm <= 32 and design.h2_norm <= 1.02 * free.h2_norm
+
+
+def test_a_feed_through_in_the_hinf_channel():
+    plant = random_plant(11, states=4, channels=2, d22=True)
+    plant.D[:3, :3] = np.random.default_rng(1).normal(size=(3, 3))
+    design = rs.mixed_synthesis(plant, 2, 2, 3, 8.78)
+    assert_honest(design, plant.lft(design.controller, 2, 2), nz2=3)
+    assert design.hinf_norm <= 8.78 and design.h2_norm / 1.01 <= design.lower_bound <= design.h2_norm
+
+
+def test_a_gap_that_the_order_leaves_is_noted_at_once():
+    small = rs.mixed_synthesis(random_plant(0, states=2, channels=2), 2, 2, 3, 4.14)
+    assert "above the lower bound" in small.notes[0] and small.parameters["lower_bound_kind"] == "dual"

@@ -1,5 +1,6 @@
 """The time limit is a promise of the interface. It is checked on problems that would take many minutes."""
 
+import contextlib
 import multiprocessing
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,14 @@ def test_a_solver_is_stopped_and_the_best_checked_controller_returned():
     assert set(psutil.Process().children()) <= set(before)
     assert "time_limit" in design.notes[0]
     assert_honest(design, plant.lft(design.controller, 2, 2), nz2=4)
+
+
+@pytest.mark.parametrize("states", [60, 150])
+def test_the_convex_route_is_stopped(states):
+    plant, start = regular_plant(states, 0, channels=2), time.monotonic()
+    with contextlib.suppress(rs.DesignError):
+        assert "time_limit" in rs.mixed_synthesis(plant, 2, 2, 4, time_limit=0.5).notes[0]
+    assert time.monotonic() - start < 0.5 + 2
 
 
 def test_with_no_controller_in_time_it_says_so():

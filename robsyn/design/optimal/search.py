@@ -127,14 +127,13 @@ class _Search:
             self._lmi(pilot, 1)
             return False
         self._refine_convex()
-        served = best_of(problem, self._convex)
-        if served and problem.plant.order > _QUICK_LMI_STATES:
+        if best_of(problem, self._convex) and problem.plant.order > _QUICK_LMI_STATES:
             return False
         if method == "lmi" or problem.plant.order <= _MOST_LMI_STATES:
             self._lmi(pilot, 0.75)
         if best := best_of(problem, self._found, SLACK):
             self._found += self._stages.run(partial(refine, problem, best), 1)
-        elif not served:
+        else:
             self._reach(pilot)
         return False
 

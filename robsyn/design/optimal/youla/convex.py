@@ -21,7 +21,10 @@ from robsyn.support.deadline import Deadline
 _RHOS = tuple(10.0**power for power in range(1, 9))
 _STEPS, _TOLERANCE = 60, 1e-4
 _LEADING_POLES = 10
-_PASSES = 6
+# Each leading pole is taken twice, unless the controller has more entries than this, each with its own unknowns.
+_FEW_ENTRIES = 16
+# Each pass's real poles extend this factor beyond the leading ones.
+_PASSES, _REACH = 6, 3
 # A basis that lowers the cost by less than this share is the last.
 _SMALL_GAIN = 2e-3
 # The convex problem counts as solved once the penalty is this share of the cost, and the peak this near its level.
@@ -92,7 +95,8 @@ def optima(
     found, least = list[tuple[Minimum, Realisation]](), math.inf
     for _ in range(_PASSES):
         leading = np.concatenate([leading_poles(problem, youla, q, _LEADING_POLES) for q in parameters])
-        poles = basis_poles(leading if len(leading) else youla.poles, 2 // len(parameters) or 1, 3)
+        once = len(parameters) > 1 or problem.plant.ncon * problem.plant.nmeas > _FEW_ENTRIES
+        poles = basis_poles(leading if len(leading) else youla.poles, 1 if once else 2, _REACH)
         grid = phase_grid(np.r_[poles, covering(youla.poles)], 4).including(np.zeros(0))
         expansion, solved, minimum = Expansion(problem, youla, poles, grid), False, None
         for minimum in minima(problem, expansion, _TOLERANCE, deadline):
@@ -103,7 +107,7 @@ def optima(
             break
         parameters, gain = [expansion.system(minimum.point)], 1 - minimum.estimate / least
         least = min(least, minimum.estimate)
-        if solved:
+        if solved or (deadline.expired and not found):
             # A later basis reaches further, which a negligible gain does not justify.
             found.insert(0 if gain > _SMALL_GAIN / 2 else len(found), (minimum, parameters[0]))
         if not gain > _SMALL_GAIN:

@@ -41,7 +41,8 @@ def youla_route(
     if not (controllers := controllers or _central(inner)):
         return
     youla = Parametrisation.of(inner)
-    solutions = optima(inner, youla, controllers, deadline.share(0.5))
+    share = deadline.share(0.5)
+    solutions, finished = optima(inner, youla, controllers, share), not share.expired
     # With no guides and Q = 0, the H2 optimum is within gamma, and the Riccati route gives it.
     if not (solutions and (guides or solutions[0][0].point.any())):
         return
@@ -52,7 +53,8 @@ def youla_route(
         for controller in polished(inner, starts.plant, start.survey, start.rho, deadline):
             if found := scaled.candidate(controller, "youla"):
                 reached = inner.cost(found.hinf / scaled.units[0], found.h2 / scaled.units[1])
-                converged = found.settled and found.meets(problem) and reached <= (1 + _CONVERGED) * minimum.estimate
+                near = finished and reached <= (1 + _CONVERGED) * minimum.estimate
+                converged = near and found.settled and found.meets(problem)
                 yield replace(found, converged=converged)
             if converged:
                 return
