@@ -132,3 +132,14 @@ def test_a_feed_through_in_the_hinf_channel():
 def test_a_gap_that_the_order_leaves_is_noted_at_once():
     small = rs.mixed_synthesis(random_plant(0, states=2, channels=2), 2, 2, 3, 4.14)
     assert "above the lower bound" in small.notes[0] and small.parameters["lower_bound_kind"] == "dual"
+
+
+def test_a_gamma_that_binds_and_that_integral_action_meets_exactly():
+    plant = -1266 / (7 * s + 1) ** 2
+    design = rs.mixed_sensitivity(plant, h2={"S": 1 / s, "KS": 3.74, "GS": 1e-3 / s}, hinf={"T": 1})
+    omega = np.geomspace(1e-7, 1e5, 20001)
+    g, c = plant(1j * omega), design.controller(1j * omega)
+    squares = ((1 + abs(1e-3 * g) ** 2) / omega**2 + abs(3.74 * c) ** 2) / abs(1 + g * c) ** 2
+    assert abs(g * c / (1 + g * c)).max() <= 1 + 1e-9
+    assert design.h2_norm == pytest.approx(math.sqrt(np.trapezoid(squares, omega) / np.pi), rel=1e-3)
+    assert design.h2_norm / 1.01 <= design.lower_bound <= design.h2_norm < 1.06

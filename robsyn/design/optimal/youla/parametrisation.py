@@ -36,7 +36,10 @@ class Parametrisation:
         c, d12, b, d21 = regular.C1[rows], regular.D12[rows], regular.B1[:, columns], regular.D21[:, columns]
         feedback, injection = regulator(plant.A, plant.B2, c, d12), regulator(plant.A.T, plant.C2.T, b.T, d21.T).T
         into, out_of = (np.linalg.inv(np.linalg.qr(d, mode="r")) for d in (d12, d21.T))
-        return cls(plant, feedback, injection, into, out_of.T)
+        found = cls(plant, feedback, injection, into, out_of.T)
+        if not found.poles.real.max() < 0:
+            raise np.linalg.LinAlgError("The Riccati equations have no stabilising solution.")
+        return found
 
     @classmethod
     def of(cls, problem: Problem) -> "Parametrisation":

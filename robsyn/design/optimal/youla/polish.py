@@ -62,12 +62,10 @@ def survey(problem: Problem, plant: Response, controller: Realisation, earlier: 
     values = heights(omega)
     inner = values[1:-1]
     tops = np.flatnonzero((inner > values[:-2]) & (inner >= values[2:]) & (inner > (1 - _NEAR_PEAK) * values.max()))
-    points = np.linspace(omega[tops], omega[tops + 2], 13, axis=1)
-    peaks = (
-        points[range(len(tops)), heights(points.ravel()).reshape(points.shape).argmax(axis=1)]
-        if len(tops)
-        else omega[:0]
-    )
+    peaks = omega[tops + 1]
+    if len(tops):
+        points = np.linspace(omega[tops], omega[tops + 2], 13, axis=1)
+        peaks = points[range(len(tops)), heights(points.ravel()).reshape(points.shape).argmax(axis=1)]
     grid = grid.including(peaks if earlier is None else np.r_[peaks, earlier])
     sampled = plant(grid.omega)
     loop = SampledLoop.of(problem, grid, sampled, modal_response(controller, grid.omega))
@@ -81,28 +79,26 @@ def polished(
     now, newton, margins = start, Newton(_STEPS, _TOLERANCE, deadline, _FIRST_DAMPING), np.full(3, _LEAST_MARGIN)
     norms, within = (now.loop.peak, math.sqrt(now.loop.variance)), False
     for _ in range(rounds):
-        model = ModalForm(
-            problem, now.controller, now.loop.grid, _with_margin(now, margins[0]), _ON_POLES * rho, _DEPTH + margins[2]
-        )
-        point, terms = (
-            np.zeros(model.size),
-            Terms.around(problem, *norms, rho)._replace(nu=problem.nu * (1 - margins[1])),
-        )
+        on_gamma, on_nu, on_region = margins
+        raised, depth = _with_margin(now, on_gamma), _DEPTH + on_region
+        model = ModalForm(problem, now.controller, now.loop.grid, raised, _ON_POLES * rho, depth)
+        point, terms = np.zeros(model.size), Terms.around(problem, *norms, rho)._replace(nu=problem.nu * (1 - on_nu))
         if deadline.expired or not (loop := model.loop(point)):
             break
         newton.damping = min(newton.damping, _FIRST_DAMPING)
         point, cost = newton.minimise(model, point, loop, terms)
         if not (later := survey(problem, plant, model.controller(point), now.peaks)):
             break
-        now, norms, excess = later, cost.norms, _excess(later)
+        now, norms, excess, left = later, cost.norms, _excess(later), cost.value / Cost(loop, terms).value
         if within := not excess.any():
             yield now.controller
-        elif cost.penalty > 1 and cost.value > _STUCK * Cost(loop, terms).value:
+        elif cost.penalty > 1 and left > _STUCK:
             break
+        # First raise the penalties, then converge, and only then lower the limits by what still passes them.
         lowered = margins.max() > _LEAST_MARGIN
         if not lowered and (cost.shortfall > _SHORTFALL or excess.max() > _SMALL_EXCESS) and rho < _MOST_RHO:
             rho *= 10
-        elif cost.value < (1 - _PROGRESS) * Cost(loop, terms).value and (within or not lowered):
+        elif left < 1 - _PROGRESS and (within or not lowered):
             continue
         elif within or excess.max() > _MOST_MARGIN:
             break
