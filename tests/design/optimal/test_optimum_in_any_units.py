@@ -28,7 +28,9 @@ def drive(unit):
 def swept_norm(plant, controller, weights, speed=1.0):
     """The weighted norm of a single loop, from the frequency responses of its parts."""
     x = 1j * speed * np.geomspace(1e-5, 1e8, 4000)
-    g, c = plant(x), controller(x)
+    # python-control first turns A to Hessenberg form, which blurs the zeros that nearly cancel three integrators.
+    states = np.linalg.solve(x[:, None, None] * np.eye(controller.nstates) - controller.A, controller.B[None])
+    g, c = plant(x), (controller.C @ states + controller.D).ravel()
     signals = {"S": 1, "KS": c, "T": g * c, "GS": g}
     gains = {name: abs((weight + 0 * s)(x) * signals[name] / (1 + g * c)) for name, weight in weights.items()}
     apart = gains.pop("GS", np.zeros(1))
