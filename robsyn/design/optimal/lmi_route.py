@@ -10,7 +10,7 @@ from scipy import linalg
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.program import Program, identity_coordinates
-from robsyn.design.optimal.riccati import regularised
+from robsyn.design.optimal.riccati import first_sizes
 from robsyn.design.optimal.scaling import Scaled, scale
 from robsyn.design.optimal.starts import cautious_controller
 from robsyn.lmi.conditioning import Coordinates, balancing
@@ -58,7 +58,7 @@ def _has_limits(problem: Problem) -> bool:
 
 def _pilot_coordinates(problem: Problem) -> Coordinates | None:
     """Coordinates that balance the covariance of an LQG loop, which is close to what the LMIs will find."""
-    plant, controller = regularised(problem.plant, 1e-2), cautious_controller(problem)
+    plant, controller = first_sizes(problem.plant, 1e-2)[0].added_to(problem.plant), cautious_controller(problem)
     if controller is None:
         return None
     loop, order = plant.close(controller), plant.order

@@ -28,9 +28,11 @@ def drive(unit):
 def swept_norm(plant, controller, weights, speed=1.0):
     """The weighted norm of a single loop, from the frequency responses of its parts."""
     x = 1j * speed * np.geomspace(1e-5, 1e8, 4000)
-    # python-control first turns A to Hessenberg form, which blurs the zeros that nearly cancel three integrators.
-    states = np.linalg.solve(x[:, None, None] * np.eye(controller.nstates) - controller.A, controller.B[None])
-    g, c = plant(x), (controller.C @ states + controller.D).ravel()
+    # Double precision blurs the zeros that nearly cancel three integrators, so the solution is corrected once.
+    shifted = x[:, None, None] * np.eye(controller.nstates) - controller.A
+    states = np.linalg.solve(shifted, controller.B[None]).astype(np.clongdouble)
+    states += np.linalg.solve(shifted, (controller.B - shifted @ states).astype(complex))
+    g, c = plant(x), (controller.C @ states + controller.D).ravel().astype(complex)
     signals = {"S": 1, "KS": c, "T": g * c, "GS": g}
     gains = {name: abs((weight + 0 * s)(x) * signals[name] / (1 + g * c)) for name, weight in weights.items()}
     apart = gains.pop("GS", np.zeros(1))
@@ -63,8 +65,9 @@ WIDE = {"S": (0.01 * s + 0.3265) / (s + 0.003265), "T": (100 * s + 9.069e4) / (s
     ],
     ids=["slow weight", "nine decades"],
 )
-def test_slow_and_wide_weights(plant, weights, optimum):
-    design = rs.mixed_sensitivity(plant, hinf=weights)
+@pytest.mark.parametrize("method", [None, "lmi"])
+def test_slow_and_wide_weights(plant, weights, optimum, method):
+    design = rs.mixed_sensitivity(plant, hinf=weights, method=method)
     assert_reaches(design, plant, weights, optimum)
     assert rs.verify(plant, design).status == "proved"
 
