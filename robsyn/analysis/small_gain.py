@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.analysis.additive.search import Highest, highest_peak
 from robsyn.analysis.gain_regions.membership import require_well_posed, stabilises
@@ -71,7 +72,7 @@ class SmallGain:
             return "The condition holds, so every plant's loop is stable."
         return "The condition holds for the members sampled, which proves nothing of those between them."
 
-    def plot(self, ax: Any = None, label: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, label: str | None = None) -> Any:
         """Draw the curve, its peak and the limit. With a `label`, several results can share the axes."""
         ax = axes(ax)
         if not any(line.get_gid() == "small-gain-limit" for line in ax.lines):

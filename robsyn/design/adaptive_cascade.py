@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.design.cascade.branches import derived_branches, fitted_branches
 from robsyn.design.cascade.gain_choice import GAIN_MARGIN, LoopSettings, Tuning, fitted_models, least_n0, tune_at
@@ -32,7 +33,7 @@ class CascadeDesign(Design):
 
     curve: SteadyStateCurve = field(kw_only=True)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Draw the curve, with the range of the inner reference on each branch shaded."""
         ax = self.curve.plot(ax)
         for index, branch in enumerate(self.controller.branches):

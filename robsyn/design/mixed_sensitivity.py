@@ -6,6 +6,7 @@ from typing import Any
 
 import control
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.design.nominal import design_model
 from robsyn.design.optimal import plots
@@ -18,9 +19,10 @@ from robsyn.design.optimal.result import NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import search
 from robsyn.design.optimal.weights import Weight, read_weights
 from robsyn.errors import DesignError, InputError
-from robsyn.lmi.regions import Region, as_region
+from robsyn.lmi.regions import Region, RegionLike, as_region
 from robsyn.loops.norms import GainCurve, is_stable
-from robsyn.models.coerce import as_plant
+from robsyn.models.accepted import Number, Weights
+from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -42,7 +44,7 @@ class SensitivityDesign(NormDesign):
     weights: tuple[Weight, ...]
     for_lft = False
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Plot each weighted channel's largest singular value against the ceiling that its weight sets."""
         omega = plots.frequencies(self.closed_loop.A)
         g, c = Realisation.of(self.plant), Realisation.of(self.controller)
@@ -61,11 +63,11 @@ class SensitivityDesign(NormDesign):
 
 
 def mixed_sensitivity(
-    plant: Any,
-    h2: Any = None,
-    hinf: Any = None,
-    gamma: float | None = None,
-    region: Any = None,
+    plant: PlantLike,
+    h2: Weights | None = None,
+    hinf: Weights | None = None,
+    gamma: Number | None = None,
+    region: RegionLike = None,
     *,
     method: str | None = None,
     solver: str | None = None,
@@ -94,6 +96,13 @@ def mixed_sensitivity(
     -------
     SensitivityDesign
 
+    Raises
+    ------
+    InputError
+        If there is no weight, or one is improper or integrates where it may not.
+    DesignError
+        If no controller passes.
+
     Examples
     --------
     >>> design = mixed_sensitivity("1/(s + 1)^2", h2={"S": "1/s", "KS": 0.2}, hinf={"T": 1}, gamma=1.02)
@@ -106,13 +115,13 @@ def mixed_sensitivity(
     weights = [*read_weights(hinf, "hinf", *g.D.shape), *read_weights(h2, "h2", *g.D.shape)]
     if not weights:
         raise InputError("Give at least one weight, as in hinf={'S': W1, 'KS': W2} or h2={'S': W1, 'KS': W2}.")
-    h2, hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))
-    if gamma is not None and not hinf:
+    has_h2, has_hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))
+    if gamma is not None and not has_hinf:
         raise InputError("gamma limits the H-infinity norm, but hinf has no weight.")
     _require_poles_inside(weights, poles)
-    limit = 1.0 if gamma is None and h2 and hinf else read_limit(gamma, "gamma")
+    limit = 1.0 if gamma is None and has_h2 and has_hinf else read_limit(gamma, "gamma")
     loop = augment(g, weights, poles)
-    problem = Problem((loop.plant,), loop.hinf, loop.h2, (0, 1) if h2 else (1, 0), limit, math.inf, poles)
+    problem = Problem((loop.plant,), loop.hinf, loop.h2, (0, 1) if has_h2 else (1, 0), limit, math.inf, poles)
     try:
         solution = search(problem, read_options(problem, method, solver, refine), deadline)
     except FixedModeError as error:

@@ -18,6 +18,11 @@ class Design:
         The name of the design function.
     notes : tuple of str
         What a user should know: an approximation that was made, or a condition that does not hold.
+
+    Examples
+    --------
+    >>> Design(PID(2), {"kp": 2.0}, "by_eye")
+    Design(by_eye: kp=2)
     """
 
     controller: Any

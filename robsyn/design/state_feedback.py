@@ -5,6 +5,7 @@ from typing import Any
 
 import control
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robsyn.design.optimal.placement import small_gain_in_region
 from robsyn.design.optimal.problem import Problem
@@ -12,7 +13,9 @@ from robsyn.design.optimal.reading import read_count, read_options, read_problem
 from robsyn.design.optimal.result import NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import search
 from robsyn.errors import InputError
-from robsyn.lmi.regions import as_region
+from robsyn.lmi.regions import RegionLike, as_region
+from robsyn.models.accepted import Number, Numbers
+from robsyn.models.coerce import PlantLike
 from robsyn.models.families.family import Family
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import real_matrix, whole_number
@@ -42,14 +45,14 @@ class StateFeedbackDesign(NormDesign):
 
 
 def state_feedback(
-    P: Any,
+    P: PlantLike | tuple[ArrayLike, ArrayLike],
     ncon: int | None = None,
     nz2: int = 0,
-    gamma: float | None = None,
-    nu: float | None = None,
-    region: Any = None,
+    gamma: Number | None = None,
+    nu: Number | None = None,
+    region: RegionLike = None,
     *,
-    weights: Any = (1, 1),
+    weights: Numbers = (1, 1),
     solver: str | None = None,
     refine: bool = True,
     time_limit: float = DEFAULT_TIME_LIMIT,
@@ -77,9 +80,12 @@ def state_feedback(
     DesignError
         If no gain passes. The message names the mode or the number in the way.
 
+    References
+    ----------
+    Chilali and Gahinet (1996).
+
     Examples
     --------
-    >>> import control
     >>> P = control.ss(0, [[1, 1]], [[1], [0]], [[0, 0], [0, 1]])
     >>> state_feedback(P, ncon=1, nz2=2).gain.round(3)
     array([[-1.]])

@@ -1,7 +1,5 @@
 """H-infinity, H2 and mixed synthesis by output feedback."""
 
-from typing import Any
-
 import control
 
 from robsyn.design.optimal.balance import well_scaled
@@ -9,16 +7,19 @@ from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_mixed_problem, read_options, read_plant, read_problem, read_system
 from robsyn.design.optimal.result import NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import Solution, search
+from robsyn.lmi.regions import RegionLike
+from robsyn.models.accepted import Number, Numbers
+from robsyn.models.coerce import PlantLike
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 
 def hinf_synthesis(
-    P: Any,
+    P: PlantLike,
     nmeas: int,
     ncon: int,
-    region: Any = None,
+    region: RegionLike = None,
     *,
-    gamma: float | None = None,
+    gamma: Number | None = None,
     method: str | None = None,
     solver: str | None = None,
     refine: bool = True,
@@ -54,9 +55,12 @@ def hinf_synthesis(
     DesignError
         If no controller passes. The message names the mode or the number in the way.
 
+    References
+    ----------
+    Glover and Doyle (1988); Scherer, Gahinet and Chilali (1997).
+
     Examples
     --------
-    >>> import control
     >>> P = control.ss(-1, [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
     >>> round(hinf_synthesis(P, nmeas=1, ncon=1).hinf_norm, 1)
     0.7
@@ -68,10 +72,10 @@ def hinf_synthesis(
 
 
 def h2_synthesis(
-    P: Any,
+    P: PlantLike,
     nmeas: int,
     ncon: int,
-    region: Any = None,
+    region: RegionLike = None,
     *,
     method: str | None = None,
     solver: str | None = None,
@@ -80,7 +84,25 @@ def h2_synthesis(
 ) -> NormDesign:
     """Minimise the H2 norm of `P.lft(K)`. The plant may be singular, and D11 may be anything that K can cancel.
 
-    The arguments and the result are those of `hinf_synthesis`.
+    Parameters
+    ----------
+    P, nmeas, ncon, region, method, solver, refine, time_limit
+        As in `hinf_synthesis`.
+
+    Returns
+    -------
+    NormDesign
+
+    Raises
+    ------
+    DesignError
+        If no controller passes, or none can make the norm finite.
+
+    Examples
+    --------
+    >>> P = control.ss(-1, [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> round(h2_synthesis(P, nmeas=1, ncon=1).h2_norm, 2)
+    0.7
     """
     deadline, (system, notes) = Deadline(time_limit), read_system(P)
     plant = read_plant(system, nmeas, ncon)
@@ -90,14 +112,14 @@ def h2_synthesis(
 
 
 def mixed_synthesis(
-    P: Any,
+    P: PlantLike,
     nmeas: int,
     ncon: int,
     nz2: int,
-    gamma: float | None = None,
-    nu: float | None = None,
-    weights: Any = (1, 1),
-    region: Any = None,
+    gamma: Number | None = None,
+    nu: Number | None = None,
+    weights: Numbers = (1, 1),
+    region: RegionLike = None,
     *,
     method: str | None = None,
     solver: str | None = None,
@@ -140,7 +162,6 @@ def mixed_synthesis(
 
     Examples
     --------
-    >>> import control
     >>> A, B = [[0, 1], [-1, -0.1]], [[0, 0, 0], [1, 0, 1]]
     >>> C, D = [[1, 0], [0, 1], [0, 0], [1, 0]], [[0, 0, 0], [0, 0, 0], [0, 0, 1], [0, 0.1, 0]]
     >>> design = mixed_synthesis(control.ss(A, B, C, D), nmeas=1, ncon=1, nz2=2, gamma=0.8)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_mixed_problem, read_options, read_system
@@ -13,6 +14,9 @@ from robsyn.design.optimal.search import Options, Solution, search
 from robsyn.design.synthesis import output_feedback_design
 from robsyn.errors import DesignError, InputError
 from robsyn.limits import check_limit
+from robsyn.lmi.regions import RegionLike
+from robsyn.models.accepted import Numbers
+from robsyn.models.coerce import PlantLike
 from robsyn.models.numbers import as_list, positive_number, whole_number
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -53,7 +57,7 @@ class Tradeoff:
         lines = ["".join(f"{value:12.5g}" for value in row) for row in rows]
         return "\n".join([f"{'gamma':>12}{'H-infinity':>12}{'H2':>12}", *lines, *self.notes])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Plot the measured norms against each other, and the bounds that the designs guarantee."""
         ax = axes(ax)
         bounds = np.array([(design.hinf_bound, design.h2_bound) for design in self.designs])
@@ -65,12 +69,12 @@ class Tradeoff:
 
 
 def tradeoff(
-    P: Any,
+    P: PlantLike,
     nmeas: int,
     ncon: int,
     nz2: int,
-    gammas: Any = None,
-    region: Any = None,
+    gammas: Numbers | None = None,
+    region: RegionLike = None,
     *,
     points: int = 8,
     solver: str | None = None,
@@ -92,6 +96,17 @@ def tradeoff(
     Returns
     -------
     Tradeoff
+
+    Raises
+    ------
+    DesignError
+        If no gamma can be met. One that fails among others is left out, with a note.
+
+    Examples
+    --------
+    >>> P = control.ss(-1, [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> tradeoff(P, nmeas=1, ncon=1, nz2=1, gammas=[0.8, 0.9]).gammas
+    array([0.8, 0.9])
     """
     deadline, (system, notes) = Deadline(time_limit), read_system(P)
     problem = read_mixed_problem(system, nmeas, ncon, nz2, None, None, (0, 1), region)

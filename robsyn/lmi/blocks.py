@@ -1,34 +1,85 @@
-"""Constraints on a closed loop, as the textbooks state them."""
+"""Constraints on a closed loop, as the textbooks state them.
+
+Examples
+--------
+>>> from robsyn.lmi.solver import solve
+>>> loop, gamma = AffineLoop.of(control.ss(-2, 1, 6, 0), cp.Variable((1, 1))), cp.Variable()
+>>> round(solve(gamma, [lyapunov_positive(loop), bounded_real(loop, gamma)]).value, 4)
+3.0
+"""
 
 import math
-from typing import Any
+from typing import TypeAlias
 
 import cvxpy as cp
 import numpy as np
 from numpy import eye
 
 from robsyn.lmi.loops import AffineLoop
-from robsyn.lmi.regions import as_region
+from robsyn.lmi.regions import RegionLike, as_region
+from robsyn.support.arrays import Array
+
+Affine: TypeAlias = cp.Expression | Array | float
 
 
-def positive_definite(blocks: list[list[Any]], margin: float = 0.0) -> cp.Constraint:
-    """The symmetric matrix of these blocks is at least margin times the identity."""
+def positive_definite(blocks: list[list[Affine]], margin: float = 0.0) -> cp.Constraint:
+    """The symmetric matrix of these blocks is at least margin times the identity.
+
+    Parameters
+    ----------
+    blocks : rows of expressions or arrays
+    margin : float
+
+    Returns
+    -------
+    Constraint
+    """
     matrix = cp.bmat(blocks)
     return cp.PSD(matrix - margin * eye(matrix.shape[0]) if margin else matrix)
 
 
-def negative_definite(blocks: list[list[Any]], margin: float = 0.0) -> cp.Constraint:
-    """The symmetric matrix of these blocks is at most -margin times the identity."""
+def negative_definite(blocks: list[list[Affine]], margin: float = 0.0) -> cp.Constraint:
+    """The symmetric matrix of these blocks is at most -margin times the identity.
+
+    Parameters
+    ----------
+    blocks : rows of expressions or arrays
+    margin : float
+
+    Returns
+    -------
+    Constraint
+    """
     return positive_definite([[-cp.bmat(blocks)]], margin)
 
 
 def lyapunov_positive(loop: AffineLoop, margin: float = 0.0) -> cp.Constraint:
-    """The Lyapunov matrix is positive definite. Every other block presumes this."""
+    """The Lyapunov matrix is positive definite. Every other block presumes this.
+
+    Parameters
+    ----------
+    loop : AffineLoop
+    margin : float
+
+    Returns
+    -------
+    Constraint
+    """
     return positive_definite([[loop.lyapunov]], margin)
 
 
-def bounded_real(loop: AffineLoop, gamma: Any) -> cp.Constraint:
-    """The loop's H-infinity norm is below gamma (Scherer, Gahinet and Chilali, 1997)."""
+def bounded_real(loop: AffineLoop, gamma: Affine) -> cp.Constraint:
+    """The loop's H-infinity norm is below gamma (Scherer, Gahinet and Chilali, 1997).
+
+    Parameters
+    ----------
+    loop : AffineLoop
+    gamma : expression or float
+
+    Returns
+    -------
+    Constraint
+    """
     a, b, c, d = loop.matrices
     return negative_definite([
         [a + a.T, b,                      c.T],
@@ -37,8 +88,18 @@ def bounded_real(loop: AffineLoop, gamma: Any) -> cp.Constraint:
     ])  # fmt: skip
 
 
-def bounded_real_squared(loop: AffineLoop, gamma_squared: Any) -> cp.Constraint:
-    """The same bound, affine in its square. This form implies `gramian_bound`, so it suits mixed objectives."""
+def bounded_real_squared(loop: AffineLoop, gamma_squared: Affine) -> cp.Constraint:
+    """The same bound, affine in its square. This form implies `gramian_bound`, so it suits mixed objectives.
+
+    Parameters
+    ----------
+    loop : AffineLoop
+    gamma_squared : expression or float
+
+    Returns
+    -------
+    Constraint
+    """
     a, b, c, d = loop.matrices
     return negative_definite([
         [a + a.T, b,              c.T],
@@ -48,7 +109,16 @@ def bounded_real_squared(loop: AffineLoop, gamma_squared: Any) -> cp.Constraint:
 
 
 def gramian_bound(loop: AffineLoop) -> cp.Constraint:
-    """The Lyapunov matrix is above the loop's controllability Gramian."""
+    """The Lyapunov matrix is above the loop's controllability Gramian.
+
+    Parameters
+    ----------
+    loop : AffineLoop
+
+    Returns
+    -------
+    Constraint
+    """
     a, b, _, _ = loop.matrices
     return negative_definite([
         [a + a.T, b],
@@ -56,8 +126,18 @@ def gramian_bound(loop: AffineLoop) -> cp.Constraint:
     ])  # fmt: skip
 
 
-def variance_bound(loop: AffineLoop, variance: Any) -> list[cp.Constraint]:
-    """trace(C X C') is below the variance. This implies `lyapunov_positive`."""
+def variance_bound(loop: AffineLoop, variance: Affine) -> list[cp.Constraint]:
+    """trace(C X C') is below the variance. This implies `lyapunov_positive`.
+
+    Parameters
+    ----------
+    loop : AffineLoop
+    variance : expression or float
+
+    Returns
+    -------
+    list of Constraint
+    """
     covariance = cp.Variable((loop.nout, loop.nout), symmetric=True)
     above = positive_definite([
         [loop.lyapunov, loop.c.T],
@@ -66,13 +146,33 @@ def variance_bound(loop: AffineLoop, variance: Any) -> list[cp.Constraint]:
     return [above, cp.trace(covariance) <= variance]
 
 
-def h2_bound(loop: AffineLoop, nu_squared: Any) -> list[cp.Constraint]:
-    """The square of the loop's H2 norm is below nu_squared (Scherer, Gahinet and Chilali, 1997)."""
+def h2_bound(loop: AffineLoop, nu_squared: Affine) -> list[cp.Constraint]:
+    """The square of the loop's H2 norm is below nu_squared (Scherer, Gahinet and Chilali, 1997).
+
+    Parameters
+    ----------
+    loop : AffineLoop
+    nu_squared : expression or float
+
+    Returns
+    -------
+    list of Constraint
+    """
     return [gramian_bound(loop), *variance_bound(loop, nu_squared), loop.d == 0]
 
 
-def poles_in(loop: AffineLoop, region: Any) -> list[cp.Constraint]:
-    """The loop's poles are in the region (Chilali and Gahinet, 1996). A limit that is not set adds no constraint."""
+def poles_in(loop: AffineLoop, region: RegionLike) -> list[cp.Constraint]:
+    """The loop's poles are in the region (Chilali and Gahinet, 1996). A limit that is not set adds no constraint.
+
+    Parameters
+    ----------
+    loop : AffineLoop
+    region : Region, mapping or None
+
+    Returns
+    -------
+    list of Constraint
+    """
     region, a, x = as_region(region), loop.a, loop.lyapunov
     constraints = []
     if region.decay:

@@ -12,7 +12,7 @@ _SAMPLES = 7
 
 
 class Coordinates(NamedTuple):
-    """The change of states x = forward x', and the diagonal that the two balanced matrices then share."""
+    """The change of states x = forward x', its inverse, and the diagonal that the two balanced matrices then share."""
 
     forward: Array
     inverse: Array
@@ -20,9 +20,18 @@ class Coordinates(NamedTuple):
 
 
 def balancing(x: Array, y: Array, floor: float = 1e-12) -> Coordinates:
-    """Coordinates in which X (which transforms like a covariance) and Y (like a cost) are equal and diagonal.
+    """Coordinates in which two matrices are equal and diagonal.
 
-    Eigenvalues below `floor` times the largest are raised to it, so that the change is invertible.
+    Parameters
+    ----------
+    x, y : array
+        X transforms like a covariance, and Y like a cost.
+    floor : float
+        Eigenvalues below this share of the largest are raised to it, so that the change is invertible.
+
+    Returns
+    -------
+    Coordinates
     """
     return _balancing_of_roots(_root(x, floor), _root(y, floor))
 
@@ -47,11 +56,12 @@ def mode_speeds(a: Array) -> Array:
 
 
 def geometric_mean(values: Array) -> float:
+    """The typical size of positive values that may span decades."""
     return float(np.exp(np.log(values).mean()))
 
 
 def sample_points(a: Array) -> ComplexArray:
-    """Points that span the speeds of the modes, off the axis so that no resonance or integrator is hit."""
+    """Points that span the speeds of a matrix's modes, or a vector of speeds, off the axis so that no pole is hit."""
     speeds = mode_speeds(a) if a.ndim == 2 else a
     return np.geomspace(speeds.min() / 1.7, speeds.max() * 1.9, _SAMPLES) * np.exp(1.1j)
 
@@ -81,7 +91,19 @@ def _snapshots(a: Array, b: Array, points: ComplexArray) -> Array:
 
 
 def state_scales(system: Realisation, points: ComplexArray | None = None) -> Array:
-    """Scales that make each state as easy to reach as to see, whatever units it came in."""
+    """Scales that make each state as easy to reach as to see, whatever units it came in.
+
+    Parameters
+    ----------
+    system : Realisation
+    points : complex array, optional
+        Values of s at which to judge that. By default they span the speeds of the modes.
+
+    Returns
+    -------
+    array
+        Powers of two, for `system.rescaled`.
+    """
     points = sample_points(system.A) if points is None else points
     reached = np.linalg.norm(_snapshots(system.A, system.B, points), axis=1)
     seen = np.linalg.norm(_snapshots(system.A.T, system.C.T, points), axis=1)

@@ -1,8 +1,8 @@
 """Closed loops that are affine in the unknowns of an LMI."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
+import control
 import cvxpy as cp
 import numpy as np
 
@@ -22,7 +22,7 @@ class AffineLoop:
     d: cp.Expression
 
     @classmethod
-    def of(cls, sys: Any, lyapunov: cp.Expression) -> "AffineLoop":
+    def of(cls, sys: control.StateSpace | Realisation, lyapunov: cp.Expression) -> "AffineLoop":
         """A given system, for analysis. Several may share one Lyapunov matrix."""
         a, b, c, d = Realisation.of(sys)
         return cls(lyapunov, a @ lyapunov, cp.Constant(b), c @ lyapunov, cp.Constant(d))
@@ -70,7 +70,11 @@ class OutputFeedback:
     """
 
     def __init__(
-        self, plant: GeneralizedPlant, feedthrough: Any = None, diagonal: Array | None = None, eliminate: bool = False
+        self,
+        plant: GeneralizedPlant,
+        feedthrough: cp.Expression | None = None,
+        diagonal: Array | None = None,
+        eliminate: bool = False,
     ) -> None:
         p, sizes = plant, np.ones(plant.order) if diagonal is None else np.sqrt(diagonal)
         self.plant, self._sizes = plant, sizes
@@ -121,7 +125,13 @@ class OutputFeedback:
 
 
 class StateFeedback:
-    """The change of variables W = K X for u = K x. Its loops share X, so their bounds hold on the plants' hull."""
+    """The change of variables W = K X for u = K x. Its loops share X, so their bounds hold on the plants' hull.
+
+    Parameters
+    ----------
+    order, ncon : int
+        The numbers of states and of controls.
+    """
 
     def __init__(self, order: int, ncon: int) -> None:
         self.x, self._w = cp.Variable((order, order), symmetric=True), cp.Variable((ncon, order))

@@ -7,20 +7,25 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from robsyn.errors import InputError, unknown_name
+from robsyn.models.accepted import Number, Range
 from robsyn.models.numbers import as_list, is_list, positive_number, real_number
 from robsyn.support.plotting import GREEN, axes
 
 
 class Disk(NamedTuple):
+    """The points within `radius` of a `center` on the real axis."""
+
     radius: float
     center: float
 
 
 @dataclass(frozen=True, repr=False)
 class Region:
-    """The stable poles with at least this decay rate and damping ratio, and at most this distance from the origin.
+    """The stable poles with at least this `decay` rate and `damping` ratio, and within `radius` of the origin.
 
     They also lie in each of the disks in `off_center`. Build one with `decay`, `damping` and `disk`, and join them
     with `&`.
@@ -45,7 +50,7 @@ class Region:
             f"{self.radius:g} of the origin. Lower the decay rate or widen the disk."
         )
 
-    def __and__(self, other: Any) -> "Region":
+    def __and__(self, other: "RegionLike") -> "Region":
         other = as_region(other)
         limits = max(self.decay, other.decay), max(self.damping, other.damping), min(self.radius, other.radius)
         return Region(*limits, tuple(sorted({*self.off_center, *other.off_center})))
@@ -77,7 +82,7 @@ class Region:
         parts += [f"disk({r:g}, center={center:g})" if center else f"disk({r:g})" for r, center in self.disks]
         return " & ".join(parts) or "decay(0)"
 
-    def contains(self, poles: Any) -> bool:
+    def contains(self, poles: ArrayLike) -> bool:
         """Whether every one of these poles is in the region."""
         poles = np.asarray(poles, dtype=complex)
         rate, in_disks = -poles.real, all(np.all(np.abs(poles - center) <= radius) for radius, center in self.disks)
@@ -94,7 +99,7 @@ class Region:
         room = min(2.0, (fastest / slowest) ** 0.5) if slowest else 2.0
         return min(max(speed, slowest * room), fastest / room)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Shade the region within the present limits of the axes; empty axes get limits that show it."""
         ax, (slowest, fastest) = axes(ax), self.speeds
         if not ax.has_data() and ax.get_autoscale_on():
@@ -114,8 +119,24 @@ class Region:
         return ax
 
 
-def decay(rate: float) -> Region:
+RegionLike = Region | Mapping[str, Range | Mapping[str, Number]] | None
+
+
+def decay(rate: Number) -> Region:
     """The poles whose real part is at most -rate, so that every mode dies out at least as fast as exp(-rate*t).
+
+    Parameters
+    ----------
+    rate : float
+
+    Returns
+    -------
+    Region
+
+    Raises
+    ------
+    InputError
+        If the rate is negative.
 
     Examples
     --------
@@ -129,8 +150,27 @@ def decay(rate: float) -> Region:
     return Region(decay=value)
 
 
-def damping(ratio: float) -> Region:
-    """The poles whose damping ratio is at least this: a sector around the negative real axis."""
+def damping(ratio: Number) -> Region:
+    """The poles whose damping ratio is at least this: a sector around the negative real axis.
+
+    Parameters
+    ----------
+    ratio : float
+
+    Returns
+    -------
+    Region
+
+    Raises
+    ------
+    InputError
+        Unless 0 <= ratio < 1.
+
+    Examples
+    --------
+    >>> damping(0.7).contains([-1 + 1j]), damping(0.8).contains([-1 + 1j])
+    (True, False)
+    """
     value = real_number(ratio, "The damping ratio")
     if not 0 <= value < 1:
         empty = " The pole region would have an empty interior." if value >= 1 else ""
@@ -138,7 +178,7 @@ def damping(ratio: float) -> Region:
     return Region(damping=value)
 
 
-def disk(radius: float, center: float = 0.0) -> Region:
+def disk(radius: Number, center: Number = 0.0) -> Region:
     """The stable poles within a distance of a point on the real axis, which keeps a controller from being too fast.
 
     Parameters
@@ -165,7 +205,7 @@ def disk(radius: float, center: float = 0.0) -> Region:
     return Region(off_center=(Disk(size, middle),)) if middle else Region(radius=size)
 
 
-def as_region(value: Any) -> Region:
+def as_region(value: RegionLike) -> Region:
     """A region, from a region, a mapping such as {"decay": 0.1, "damping": 0.5}, or None for the left half-plane."""
     if value is None:
         return Region()
@@ -176,8 +216,9 @@ def as_region(value: Any) -> Region:
             "region must be built from decay, damping and disk, or be a mapping such as "
             f"{{'decay': 0.1, 'damping': 0.5}}, not {value!r:.80}."
         )
+    given: Mapping[str, Any] = value
     _require_known(value, "kind of pole region", ("decay", "damping", "disk", "center"))
-    parts = [kind(value[kind.__name__]) for kind in (decay, damping) if kind.__name__ in value]
+    parts = [kind(given[kind.__name__]) for kind in (decay, damping) if kind.__name__ in given]
     return reduce(Region.__and__, parts + _disks(value), Region())
 
 

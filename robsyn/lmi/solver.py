@@ -15,7 +15,7 @@ LARGE_BLOCK = 90
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver claims. `has_point` means only that the variables hold finite values, which are worth checking."""
+    """The `status` and `value` that a `solver` claims. `has_point` means only that the variables are all finite."""
 
     solver: str
     status: str
@@ -23,7 +23,7 @@ class Outcome:
     has_point: bool
 
 
-def checked_solver(name: Any) -> str:
+def checked_solver(name: str) -> str:
     """The cvxpy name of an installed solver of semidefinite programs."""
     if not isinstance(name, str) or name.upper() not in cp.installed_solvers():
         raise unknown_name("solver", name, cp.installed_solvers())
@@ -35,12 +35,12 @@ def checked_solver(name: Any) -> str:
 
 
 def solve(
-    objective: Any,
+    objective: cp.Expression | float | None,
     constraints: list[cp.Constraint],
     solver: str | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
     accuracy: float = 1e-7,
-    **options: Any,
+    **options: object,
 ) -> Outcome:
     """Minimise the objective, or with None find a point well inside the constraints.
 
@@ -73,6 +73,7 @@ def solve(
 
 
 def default_solvers(constraints: list[cp.Constraint]) -> list[str]:
+    """The solvers to try, in order."""
     sides = [constraint.shape[0] for constraint in constraints if isinstance(constraint, cp.constraints.PSD)]
     return ["SCS"] if max(sides, default=0) > LARGE_BLOCK else ["CLARABEL", "SCS"]
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from matplotlib.axes import Axes
+
 from robsyn.errors import InputError, unknown_name
 from robsyn.support import plotting
 from robsyn.support.arrays import Array
@@ -65,7 +67,7 @@ class Simulation:
         """The run at each vertex of the family, or for each plant of a set. Computed on first use."""
         return self.run_vertices()
 
-    def plot(self, ax: Any = None, signal: str = "y") -> Any:
+    def plot(self, ax: Axes | None = None, signal: str = "y") -> Any:
         """Draw one signal over time, with the vertices' runs behind it."""
         if signal not in self.signals:
             raise unknown_name("signal", signal, self.signals)

@@ -10,6 +10,7 @@ from typing import Any
 from robsyn import __version__, limits
 from robsyn.errors import DesignError, InputError
 from robsyn.loops.scores import LFT_SCORES, SCORES, badness, read_requirements, score_name
+from robsyn.models.accepted import ExecutorLike
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value, whole_number
 from robsyn.models.scenario import Scenario
@@ -48,7 +49,7 @@ class Study:
     # The report is a layer above this one, so whoever reads a study hands over the function that writes it.
     render: Callable[["Results"], str] = field(repr=False)
 
-    def run(self, executor: Any = None, strict: bool = False) -> "Results":
+    def run(self, executor: ExecutorLike | None = None, strict: bool = False) -> "Results":
         """Design and verify every controller, on the workers of an executor or Dask client if one is given.
 
         With `strict`, as with the study's key of that name, only a controller that is proved passes.
@@ -76,7 +77,7 @@ class Results(Summary):
 
     @classmethod
     def of(
-        cls, study: Study, outcomes: Sequence[ControllerOutcome], notes: tuple[str, ...], tradeoff: Any
+        cls, study: Study, outcomes: Sequence[ControllerOutcome], notes: tuple[str, ...], tradeoff: object
     ) -> "Results":
         controllers = {trial.entry.name: outcome for trial, outcome in zip(study.trials, outcomes, strict=True)}
         # Only controllers that were given the same work compete.

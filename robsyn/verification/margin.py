@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.models.accepted import ControllerLike
 from robsyn.models.coerce import PlantLike, as_linear_plant
@@ -44,7 +45,7 @@ class RobustnessMargin:
     ranking: dict[str, float]
     explanation: str
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Draw the shares of the parameters that matter most."""
         ax = plotting.axes(ax)
         top = list(self.ranking.items())[:12]

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.analysis.gain_regions.lines import Ranges, stable_integral_gains
 from robsyn.analysis.gain_regions.membership import stabilises
 from robsyn.errors import InputError
+from robsyn.models.accepted import Number
 from robsyn.models.controller import PID
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import real_number
@@ -55,7 +57,7 @@ class GainRegion:
     def bounded(self) -> bool:
         return math.isfinite(self.area)
 
-    def contains(self, *values: Any, time_limit: float = DEFAULT_TIME_LIMIT, **named: Any) -> bool:
+    def contains(self, *values: Number, time_limit: float = DEFAULT_TIME_LIMIT, **named: Number) -> bool:
         """Whether these values of the two free gains are proved to stabilise every member; polygons play no part.
 
         The line ki = 0 is outside, as the integrator leaves a pole at the origin there. If the proof does not end
@@ -67,13 +69,13 @@ class GainRegion:
         controller = PID(**given, **named, **self.fixed)
         return controller.ki != 0 and stabilises(self.plant, controller.exact, Deadline(time_limit))
 
-    def ki_range(self, value: Any) -> Ranges:
+    def ki_range(self, value: Number) -> Ranges:
         """The open (low, high) ranges of ki at this value of the other free gain, to full precision."""
         other = next(name for name in self.gains if name != "ki")
         gains = {other: real_number(value, other), **self.fixed}
         return stable_integral_gains(self.members, gains["kp"], gains["kd"], self.plant.has_interior)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Shade the region. Edges along which it goes on are left undrawn. The caller adds the legend."""
         from matplotlib.patches import PathPatch
         from matplotlib.path import Path

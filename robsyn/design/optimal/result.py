@@ -7,6 +7,7 @@ from typing import Any
 
 import control
 import numpy as np
+from matplotlib.axes import Axes
 
 from robsyn.design.optimal import plots
 from robsyn.design.optimal.lower_bound import BoundSearch, Kind, LowerBound, gap_note
@@ -98,7 +99,7 @@ class NormDesign(Design):
         facts.append(f"order {self.controller.nstates}, by {self.parameters['route']}")
         return "\n  ".join([f"Design({self.method}: {', '.join(facts)})", *self.notes])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Plot the closed loop's singular values against frequency, with the H-infinity bound."""
         loop = Realisation.of(self.closed_loop)
         named = [("H∞ channel", channel) for channel in self.hinf_channels]
@@ -106,7 +107,7 @@ class NormDesign(Design):
         named = named or [("Closed loop", Channel(slice(None), slice(None)))]
         return plots.singular_values(ax, [(name, loop.part(*channel)) for name, channel in named], self.hinf_bound)
 
-    def plot_poles(self, ax: Any = None) -> Any:
+    def plot_poles(self, ax: Axes | None = None) -> Any:
         """Plot the closed-loop poles in their region."""
         return plots.poles(ax, self.poles, self.region)
 

@@ -2,11 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from robsyn.support.arrays import Array
+
+if TYPE_CHECKING:
+    import casadi
+
+# A number, or a CasADi expression while a simulation is built.
+Signal: TypeAlias = "float | casadi.SX"
 
 FORGETTING = 0.99  # The constant rho of Bobál et al.
 LEAST_LAMBDA = 1e-3  # The floor on the sum of squared errors: that of one error of 3 %.
@@ -29,7 +35,7 @@ class StateFilter(NamedTuple):
     c0: float
     c1: float
 
-    def rates(self, state: Any, signal: Any) -> tuple[Any, Any]:
+    def rates(self, state: Sequence[Signal] | Array, signal: Signal) -> tuple[Signal, Signal]:
         return state[1], signal - self.c1 * state[1] - self.c0 * state[0]
 
 
@@ -39,6 +45,13 @@ class DirectionalForgetting:
     The data should be scaled so that regressors near 1 are informative. Two guards keep it from bursting once the
     signals die down: errors below 3 % of that scale are no reason to forget, and the covariance never outgrows
     its start.
+
+    Parameters
+    ----------
+    start : array
+        The first estimate.
+    covariance : float
+        Its variance, the same in each entry.
     """
 
     def __init__(self, start: Sequence[float] | Array, covariance: float = 1.0) -> None:
@@ -75,6 +88,7 @@ class ModelEstimator:
 
     Parameters
     ----------
+    smoother : StateFilter
     prior, sizes : Model
         The first estimate, and the order of magnitude of each coefficient.
     movement : float

@@ -1,11 +1,11 @@
 """Polynomial pole placement for a second-order model."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import control
 
-from robsyn.models.cascade.estimator import Model
+from robsyn.models.cascade.estimator import Model, Signal
 
 
 class InnerController(NamedTuple):
@@ -15,10 +15,10 @@ class InnerController(NamedTuple):
     R acting on w - y and Q on y. They move the zeros of the response to w, and no pole.
     """
 
-    p0: Any
-    t2: Any
-    t1: Any
-    t0: Any
+    p0: Signal
+    t2: Signal
+    t1: Signal
+    t0: Signal
 
     def feedback(self) -> control.TransferFunction:
         """From -y to u."""
@@ -30,13 +30,40 @@ class InnerController(NamedTuple):
 
 
 def spectral_factor(model: Model, least_n0: float = 0.0) -> tuple[float, float]:
-    """n0 and n1 of the stable n(s) with n(-s) n(s) = a(-s) a(s). A floor on n0 keeps its roots off the origin."""
+    """The stable n(s) = s^2 + n1 s + n0 with n(-s) n(s) = a(-s) a(s), where a is the model's denominator.
+
+    Parameters
+    ----------
+    model : Model
+    least_n0 : float
+        A floor on n0, which keeps the roots off the origin.
+
+    Returns
+    -------
+    n0, n1 : float
+    """
     n0 = max(abs(model.a0), least_n0)
     return n0, math.sqrt(model.a1**2 + 2 * (n0 - model.a0))
 
 
 def place_poles(model: Model, alpha: float, least_n0: float = 0.0) -> InnerController:
-    """The solution of a(s) s (s + p0) + b0 t(s) = n(s) (s + alpha)^2."""
+    """The solution of a(s) s (s + p0) + b0 t(s) = n(s) (s + alpha)^2.
+
+    Parameters
+    ----------
+    model, least_n0
+        As for `spectral_factor`, which gives n(s).
+    alpha : float
+
+    Returns
+    -------
+    InnerController
+
+    Examples
+    --------
+    >>> place_poles(Model(a0=2, a1=3, b0=1), alpha=1)
+    InnerController(p0=2.0, t2=1.0, t1=3.0, t0=2.0)
+    """
     a0, a1, b0 = model
     n0, n1 = spectral_factor(model, least_n0)
     d3, d2, d1, d0 = n1 + 2 * alpha, n0 + 2 * alpha * n1 + alpha**2, 2 * alpha * n0 + alpha**2 * n1, alpha**2 * n0

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
@@ -46,7 +47,7 @@ class SteadyStateCurve:
     def __getitem__(self, name: str) -> Array:
         return self.values[name]
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Any:
         """Draw the output along the curve: solid where stable, dashed where not, with a dot at each fold."""
         ax = plotting.axes(ax)
         x, y = self.values[self.over], self.values[self.output]
