@@ -1,14 +1,17 @@
 """Loop shaping by weights on the closed loop's sensitivities."""
 
+import contextlib
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import control
 import numpy as np
 from matplotlib.axes import Axes
 
-from robsyn.design.nominal import design_model
+from robsyn.design.nominal import PADE_ORDER, DesignModel, design_model
 from robsyn.design.optimal import plots
 from robsyn.design.optimal.augmentation import augment
 from robsyn.design.optimal.balance import balanced_loop
@@ -16,17 +19,21 @@ from robsyn.design.optimal.obstacles import FixedModeError, pole_text
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_limit, read_options
 from robsyn.design.optimal.result import NormDesign, design_fields, named_system
-from robsyn.design.optimal.search import search
+from robsyn.design.optimal.search import Options, search
+from robsyn.design.optimal.true_delay import true_norm, true_norm_note
 from robsyn.design.optimal.weights import Weight, read_weights
 from robsyn.errors import DesignError, InputError
 from robsyn.lmi.regions import Region, RegionLike, as_region
 from robsyn.loops.norms import GainCurve, is_stable
 from robsyn.models.accepted import Number, Weights
 from robsyn.models.coerce import PlantLike, as_plant
+from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
+# A Padé model has misled the design if the true norm is this many times its own. These orders are then tried in turn.
+_MISLED, _FINER_PADE_ORDERS = 2.0, (6, 10)
 _NO_INTEGRAL_ACTION = (
     "No controller gives the integral action that the weights ask for: a mode at s = 0 cannot be moved. The plant has "
     "a zero or a hidden mode there, or fewer inputs than integrated outputs. Move the weight's pole slightly left."
@@ -81,7 +88,8 @@ def mixed_sensitivity(
     Parameters
     ----------
     plant
-        Any plant. A family is designed on its nominal member, so pass the result to `verify`.
+        Any plant. A family is designed on its nominal member, so pass the result to `verify`. Dead time is replaced
+        by a Padé model, and a note says if the true loop is worse than that model's.
     h2, hinf : mapping, optional
         From "S", "KS", "T" and "GS" to a weight: a system, a number, text in s, or a list for a diagonal. Each norm is
         that of its weighted S, KS and T stacked. GS starts from another input, so it adds to the square of the H2 norm
@@ -109,7 +117,44 @@ def mixed_sensitivity(
     >>> design.hinf_norm <= 1.02
     True
     """
-    deadline, (model, notes), poles = Deadline(time_limit), design_model(as_plant(plant)), as_region(region)
+    deadline, family, poles = Deadline(time_limit), as_plant(plant), as_region(region)
+    choices = partial(read_options, method=method, solver=solver, refine=refine)
+
+    def design_at(pade_order: int) -> SensitivityDesign:
+        return _design(design_model(family, pade_order), h2, hinf, gamma, poles, choices, deadline)
+
+    if isinstance(nominal := family.linear().nominal, DelayedSystem) and nominal.delay:
+        return _with_dead_time(nominal, design_at, deadline)
+    return design_at(PADE_ORDER)
+
+
+def _with_dead_time(
+    plant: DelayedSystem, design_at: Callable[[int], SensitivityDesign], deadline: Deadline
+) -> SensitivityDesign:
+    """The design on the simplest Padé model that does not mislead it, with a note on the true loop."""
+    design = design_at(PADE_ORDER)
+    norm = true_norm(plant, design.controller, design.weights)
+    for order in _FINER_PADE_ORDERS:
+        misled = norm == math.inf or norm > _MISLED * design.hinf_norm
+        if not misled or deadline.remaining < deadline.time_limit / 2:
+            break
+        with contextlib.suppress(DesignError):
+            finer = design_at(order)
+            if (finer_norm := true_norm(plant, finer.controller, finer.weights)) < norm:
+                design, norm = finer, finer_norm
+    return replace(design, notes=design.notes + true_norm_note(norm, design.hinf_norm))
+
+
+def _design(
+    nominal: DesignModel,
+    h2: Weights | None,
+    hinf: Weights | None,
+    gamma: Number | None,
+    poles: Region,
+    choices: Callable[[Problem], Options],
+    deadline: Deadline,
+) -> SensitivityDesign:
+    model, notes = nominal
     system = as_state_space(model, "plant")
     g = Realisation.of(system)
     weights = [*read_weights(hinf, "hinf", *g.D.shape), *read_weights(h2, "h2", *g.D.shape)]
@@ -123,7 +168,7 @@ def mixed_sensitivity(
     loop = augment(g, weights, poles)
     problem = Problem((loop.plant,), loop.hinf, loop.h2, (0, 1) if has_h2 else (1, 0), limit, math.inf, poles)
     try:
-        solution = search(problem, read_options(problem, method, solver, refine), deadline)
+        solution = search(problem, choices(problem), deadline)
     except FixedModeError as error:
         if error.pole == 0 and loop.integrators.order:
             raise DesignError(_NO_INTEGRAL_ACTION) from None

@@ -15,12 +15,12 @@ class DesignModel(NamedTuple):
     notes: tuple[str, ...]
 
 
-def design_model(family: Family) -> DesignModel:
+def design_model(family: Family, pade_order: int = PADE_ORDER) -> DesignModel:
     """The nominal plant as a rational system, with a note for each approximation that this takes."""
     nominal = family.linear().nominal
     if not family.is_linear:
         return DesignModel(nominal, ("Designed on the linearisation at the nominal steady state.",))
     if isinstance(nominal, DelayedSystem):
-        note = f"Designed on a Padé approximation of order {PADE_ORDER} of the dead time {nominal.delay:g}."
-        return DesignModel(nominal.pade(PADE_ORDER), (note,))
+        note = f"Designed on a Padé approximation of order {pade_order} of the dead time {nominal.delay:g}."
+        return DesignModel(nominal.pade(pade_order), (note,))
     return DesignModel(nominal, ())

@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 
 import control
 import numpy as np
@@ -112,6 +113,35 @@ def test_a_region_holds_the_poles_of_the_real_loop():
 def test_dead_time_is_approximated_and_said_so():
     design = rs.mixed_sensitivity(rs.DelayedSystem(1 / (5 * s + 1), 1), hinf={"S": "(s/2 + 0.2)/s", "KS": 0.2})
     assert "Padé" in design.notes[0]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize(
+    ("delay", "lags", "on_ks", "order", "noted"),
+    [(1, 1, 0.1, 10, True), (5, 2, 0.3, 6, True), (1, 1, 1, 3, True), (0.3, 2, 1, 3, False)],
+)
+def test_the_loop_is_stable_with_the_true_dead_time_and_a_note_gives_its_norm(delay, lags, on_ks, order, noted, unit):
+    """On a model of order 3 the first loop is unstable, and the second has three times the reported norm."""
+    z = unit * s
+    plant, on_s = rs.DelayedSystem(1 / (z + 1) ** lags, delay * unit), (z / 2 + 0.5 / delay) / z
+    design = rs.mixed_sensitivity(plant, hinf={"S": on_s, "KS": on_ks})
+    points = 1j * np.geomspace(1e-4, 1e3, 20001) / unit
+    g, c = plant(points), design.controller(points)
+    # By Nyquist's criterion, 1 + GC gains a quarter turn for the integrator and half a turn for each unstable pole.
+    phase, unstable = np.unwrap(np.angle(1 + g * c)), np.sum(design.controller.poles().real * unit > 1e-9)
+    assert (phase[-1] - phase[0]) / (2 * np.pi) == pytest.approx(0.25 + unstable / 2, abs=0.01)
+    norm = (np.hypot(abs(on_s(points)), on_ks * abs(c)) / abs(1 + g * c)).max()
+    stated = [float(figure) for figure in re.findall(r"norm is about ([\d.]+):", " ".join(design.notes))]
+    assert f"order {order} " in design.notes[0] and len(stated) == noted
+    assert (stated or [design.hinf_norm]) == pytest.approx([norm], rel=0.02)
+
+
+def test_a_note_says_when_the_true_dead_time_makes_the_loop_unstable():
+    plant = rs.DelayedSystem(1 / (s - 1), 0.3)
+    design = rs.mixed_sensitivity(plant, hinf={"T": 1})
+    # |T| is above 1 far past 1/(dead time), where no Padé model has the right phase.
+    assert control.feedback(control.ss(plant.pade(14)) * design.controller).poles().real.max() > 0
+    assert "With the true dead time the loop is unstable" in design.notes[-1]
 
 
 @pytest.mark.parametrize(
