@@ -30,8 +30,8 @@ def peer_scores(num, den, controller, time):
     return abscissa, iae, ct.norm(error, 2) ** 2, ct.norm(sensitivity, "inf")
 
 
-def compare(work: str, plant: rs.IntervalPlant, pi: rs.PID, scores, target: float) -> Row:
-    ours, result = timed(lambda: rs.verify(plant, pi, scores=scores), repeats=7)
+def compare(work: str, plant: rs.IntervalPlant, pi: rs.PID, scores, target: float, require=None) -> Row:
+    ours, result = timed(lambda: rs.verify(plant, pi, require, scores=scores), repeats=7)
     vertices, controller = plant.batch(plant.box.vertices()), ct.tf(pi.num, pi.den)
     expected = {name: result.scores[name][1 : len(vertices) + 1] for name in TOLERANCES}
     # The peer is given a horizon, and gets the coarsest grid (in steps of 2) that is accurate on a sample.
@@ -47,6 +47,7 @@ def compare(work: str, plant: rs.IntervalPlant, pi: rs.PID, scores, target: floa
     gaps = {name: np.abs(column / expected[name] - 1).max() for name, column in zip(TOLERANCES, values.T, strict=True)}
     agreement = ", ".join(f"{name} {gap:.0e}" for name, gap in gaps.items()) + f" (peer: {samples} time points)"
     agrees = result.status == "proved" and all(gaps[name] <= TOLERANCES[name] for name in gaps)
+    agrees &= all(need.status == "proved" for need in result.requirements)
     return Row(work, ours, peer, target, agreement, agrees)
 
 
@@ -54,4 +55,5 @@ def rows() -> list[Row]:
     return [
         compare("Stability, IAE, ISE and Ms on 4,096 vertices", family(12), FAMILY_PI, SWEPT, 100),
         compare("All of verify on the reactor's 128 vertices", rs.example().plant, REACTOR_PI, None, 25),
+        compare("The same, with Ms and ISE proved", rs.example().plant, REACTOR_PI, None, 5, {"ms": 3, "ise": 9}),
     ]

@@ -26,6 +26,7 @@ _EXPORTS = {
     "analysis.small_gain": ["small_gain"],
     "verification.verify": ["verify", "verify_lft"],
     "proofs.certificate": ["check_certificate"],
+    "verification.worst_case": ["worst_case"],
     "verification.margin": ["robustness_margin"],
     "design.result": ["Design"],
     "design.algebraic_pi": ["algebraic_pi"],

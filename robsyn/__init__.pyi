@@ -36,6 +36,7 @@ from robsyn.simulation.simulate import simulate as simulate
 from robsyn.verification.margin import robustness_margin as robustness_margin
 from robsyn.verification.verify import verify as verify
 from robsyn.verification.verify import verify_lft as verify_lft
+from robsyn.verification.worst_case import worst_case as worst_case
 from robsyn.workflow import example as example
 from robsyn.workflow import load_results as load_results
 from robsyn.workflow import load_study as load_study

@@ -46,8 +46,8 @@ def test_python_examples(page, capsys):
 def follow_the_tutorials_commands(page):
     (study,) = (code for language, code in blocks(page) if language == "toml")
     Path("exchanger.toml").write_text(study, encoding="utf-8")
-    run, check = (robsyn(*shlex.split(code)[1:]) for language, code in blocks(page) if language == "sh")
-    assert (run.returncode, check.returncode) == (1, 0)
+    commands = (line for language, code in blocks(page) if language == "sh" for line in code.splitlines())
+    assert [robsyn(*shlex.split(command)[1:]).returncode for command in commands] == [1, 0, 0]
     assert {name: (each.status, each.passed) for name, each in rs.load_results("out").controllers.items()} == {
         "installed": ("proved", False),
         "tuned": ("proved", True),

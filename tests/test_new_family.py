@@ -8,7 +8,7 @@ import pytest
 from flint import fmpq_poly
 
 import robsyn as rs
-from robsyn.exact import checker, reader
+from robsyn.exact import reader, stability
 from robsyn.exact.systems import Ratio
 from robsyn.models.families.box import Box, BoxFamily
 from robsyn.models.families.family import Family
@@ -97,7 +97,7 @@ class ExactTanks:
 @pytest.fixture
 def prover(monkeypatch):
     monkeypatch.setitem(reader.KINDS, "tanks", lambda value, _: ExactTanks(reader.number(value["decibels"][1])))
-    monkeypatch.setitem(checker.STABILITY, ExactTanks, ExactTanks.is_stable)
+    monkeypatch.setitem(stability.STABILITY, ExactTanks, ExactTanks.is_stable)
     line = Prover("tanks", lambda question: question.proved("three tanks", {}, question.budget(), "The gain is low."))
     monkeypatch.setattr(table, "PROVERS", [*table.PROVERS, line])
 

@@ -24,7 +24,9 @@ app = typer.Typer(
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where to write the results.")]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", min=1, max=256, metavar="N", help="Work in N processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Pass only controllers that are proved.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Pass only if stability is proved, and each requirement that can be.")
+]
 _EXAMPLES = ", ".join(workflow.example_names())
 
 
@@ -51,7 +53,7 @@ def run(
 ) -> None:
     """Design, verify and compare the controllers of a study.
 
-    Writes report.html, results.json, scores.csv and certificates/NAME.json.
+    Writes report.html, results.json, scores.csv and the certificates/ of stability and of each requirement.
     """
     _run_studies({study: out}, jobs, scheduler, strict)
 
@@ -84,20 +86,20 @@ def new(
 
 @app.command()
 def check(certificate: Annotated[Path, typer.Argument(help="A file from certificates/.")]) -> None:
-    """Check a certificate again, from that file alone.
+    """Check a certificate again, from that file alone, and say what it is about.
 
     The exit status is 0 when it is valid, whether it proves or refutes, and 1 when it is not.
     """
     from robsyn.proofs.certificate import examine_certificate
+    from robsyn.support.display import printable
 
     finding = examine_certificate(certificate)
     if not finding.valid:
         typer.echo(f"Not valid. {finding.reason}")
         raise typer.Exit(FAILED)
-    claim = (
-        "every plant of the family is stable" if finding.verdict == "proved" else "a plant of the family is unstable"
-    )
-    typer.echo(f"Valid: {finding.verdict}. With this controller, {claim} ({finding.theorem}).")
+    typer.echo(f"Valid: {finding.verdict}. With this controller, {finding.claim} ({finding.theorem}).")
+    for title, text in finding.subject:
+        typer.echo(printable(f"  {title}: {text}"))
 
 
 def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, strict: bool) -> None:

@@ -1,5 +1,7 @@
 """What a run shows in the terminal."""
 
+import shlex
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +12,8 @@ from rich.progress import Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from robsyn.report.wording import SCORE_TITLES
+from robsyn.report.wording import SCORE_TITLES, reason
+from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.summary import Summary
 from robsyn.support.display import printable, shown
 from robsyn.support.progress import report_progress
@@ -42,11 +45,33 @@ def print_results(results: Summary, report: Path) -> None:
         for name in ranking:
             outcome = results[name]
             status = Text(outcome.status, _STYLES.get(outcome.status, "red"))
-            passed = Text(outcome.passed_in_words, status.style if outcome.passed else "red")
+            passed = Text(
+                outcome.passed_in_words, "red" if not outcome.passed else "green" if outcome.proved else "yellow"
+            )
             scores = (shown(outcome.worst.get(score)) for score in results.headline_scores)
             table.add_row(Text(printable(name)), status, passed, *scores)
         table.add_section()
     console.print(Text.assemble((printable(results.title), "bold"), ": worst scores among the plants tried"), table)
-    failures = (f"{name}: {failure}" for name, outcome in results.controllers.items() for failure in outcome.failures)
-    for line in (*results.notes, *failures, f"Report: {report.absolute()}\n"):
+    for name in (name for ranking in results.rankings for name in ranking if results[name].requirements):
+        console.print(Text(printable(name), "bold"))
+        _print_requirements(console, results[name], report.parent)
+    remarks = (
+        f"{name}: {remark}"
+        for name, outcome in results.controllers.items()
+        for remark in (*outcome.failures, *(outcome.verification.notes if outcome.verification else ()))
+    )
+    for line in (*results.notes, *remarks, f"Report: {report.absolute()}\n"):
         console.print(printable(line), soft_wrap=True)
+
+
+def _print_requirements(console: Console, outcome: ControllerOutcome, directory: Path) -> None:
+    for each in outcome.requirements:
+        status = (each.status_in_words, _STYLES[each.status] if each.met else "red")
+        console.print(Text.assemble(f"  {each.name} {each.bound}: ", status, f". {each.worst_in_words}"))
+        lines = textwrap.wrap(reason(each), max(console.width - 4, 20)) if each.status != "proved" else []
+        if each.certificate:
+            # On one line whatever its length, so that it can be copied.
+            lines.append(f"robsyn check {shlex.quote((directory / each.certificate).as_posix())}")
+        for line in lines:
+            console.print(f"    {printable(line)}", soft_wrap=True)
+    console.print()

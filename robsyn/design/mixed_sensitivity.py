@@ -21,7 +21,6 @@ from robsyn.design.optimal.reading import read_limit, read_options
 from robsyn.design.optimal.result import NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import Options, search
 from robsyn.design.optimal.true_delay import true_norm, true_norm_note
-from robsyn.design.optimal.weights import Weight, read_weights
 from robsyn.errors import DesignError, InputError
 from robsyn.lmi.regions import Region, RegionLike, as_region
 from robsyn.loops.norms import GainCurve, is_stable
@@ -29,7 +28,9 @@ from robsyn.models.accepted import Number, Weights
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.realisation import Realisation
+from robsyn.models.split_weight import Weight
 from robsyn.models.systems import as_state_space
+from robsyn.models.weights import read_weightings
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 # A Padé model has misled the design if the true norm is this many times its own. These orders are then tried in turn.
@@ -157,7 +158,7 @@ def _design(
     model, notes = nominal
     system = as_state_space(model, "plant")
     g = Realisation.of(system)
-    weights = [*read_weights(hinf, "hinf", *g.D.shape), *read_weights(h2, "h2", *g.D.shape)]
+    weights = [weighting.split for weighting in read_weightings(hinf, h2, *g.D.shape)]
     if not weights:
         raise InputError("Give at least one weight, as in hinf={'S': W1, 'KS': W2} or h2={'S': W1, 'KS': W2}.")
     has_h2, has_hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))

@@ -6,12 +6,13 @@ from robsyn.design.tuning.merit import Goal
 from robsyn.design.tuning.session import Session
 from robsyn.design.tuning.space import STRUCTURES
 from robsyn.errors import DesignError, lower_case_choice
-from robsyn.loops.scores import read_requirements, score_name
-from robsyn.models.accepted import Limits, Number
+from robsyn.loops.scores import read_requirements, score_name, scores_with
+from robsyn.models.accepted import Limits, Number, Weights
 from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
 from robsyn.models.numbers import whole_number
 from robsyn.models.scenario import Scenario, as_scenario
+from robsyn.models.weights import read_weightings
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 
@@ -25,11 +26,14 @@ def tune(
     tf: Number | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 0,
+    hinf: Weights | None = None,
+    h2: Weights | None = None,
 ) -> Design:
     """The controller with the best worst-case score that meets the requirements. It needs no first guess.
 
     The search starts inside the stabilising region and works on a few plants, to which it adds each worse one that
-    verification finds. The controller returned has passed `verify`. It is the best found, not a proved optimum.
+    verification finds. The controller returned has passed `verify`, with each requirement proved that can be.
+    It is the best found, not a proved optimum.
 
     Parameters
     ----------
@@ -49,6 +53,8 @@ def tune(
     time_limit : float
         Seconds. When they run out, the best controller verified so far is returned with a note.
     seed : int
+    hinf, h2 : mapping, optional
+        Weights as for `verify`, so that `hinf_norm` and `h2_norm` can be minimised or required.
 
     Returns
     -------
@@ -67,12 +73,17 @@ def tune(
     1.6
     """
     deadline, structure = Deadline(time_limit), lower_case_choice("structure", structure, STRUCTURES)
-    goal, scenario = Goal(score_name(minimize), read_requirements(require)), as_scenario(scenario)
+    weights = read_weightings(hinf, h2, outputs=1, inputs=1)
+    known = scores_with(weights)
+    goal, scenario = (
+        Goal(score_name(minimize, known), read_requirements(require, known), weights),
+        as_scenario(scenario),
+    )
     family, tf = as_plant(plant), None if tf is None else PID(0, tf=tf).tf
     single_loop(family, "tune")
     session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"))
     best = session.run()
     gains = best.controller.gains
     parameters = {name: gains[name] for name in gains if name.replace("tf", "kd")[1] in structure}
-    parameters |= {f"worst_{name}": best.verification.worst(name).value for name in goal.names}
+    parameters |= {f"worst_{name}": value for name, value in session.worst(best).items()}
     return Design(best.controller, parameters, "tune", tuple(session.notes(best)))

@@ -40,7 +40,7 @@ def search_positive(poly: fmpq_mpoly, ranges: Ranges, budget: Budget) -> Search:
         ]
         if poly(*stopped_at) <= 0 or depth >= DEPTH:
             raise _NotPositive
-        axis = _most_curved_axis(patch, at, index)
+        axis = most_curved_axis(patch, at, index)
         if (box[axis][1] - box[axis][0]) * 2**_HALVINGS < ranges[axis][1] - ranges[axis][0]:
             raise _NotPositive
         return axis
@@ -55,7 +55,7 @@ class _NotPositive(Exception):
     """The polynomial is not positive at a point, or is too close to zero there to tell."""
 
 
-def _most_curved_axis(patch: Patch, at: int, index: list[int]) -> int:
+def most_curved_axis(patch: Patch, at: int, index: list[int]) -> int:
     """A coefficient at a corner is a value of the polynomial, so the lowest lies inside along some axis."""
 
     def curvature(axis: int) -> int:

@@ -2,32 +2,20 @@
 
 import hashlib
 import json
+from itertools import zip_longest
 from typing import Any
 
-from robsyn.exact import dead_time, lyapunov
+from robsyn.exact import requirements
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
-from robsyn.exact.exclusion import Cell, excludes_zero
-from robsyn.exact.families import Family, FiniteFamily, IntervalFamily, ParametricFamily, Polytope
+from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
 from robsyn.exact.feedback import Feedback
-from robsyn.exact.kharitonov import IntervalLoop
-from robsyn.exact.parametric import determinant_keeps_sign, edges_are_stable
-from robsyn.exact.polynomials import is_hurwitz
-from robsyn.exact.reader import fields, items, matrix, number, numbers, read_family, read_feedback, require
-from robsyn.exact.systems import Ratio, System, as_ratio
+from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
+from robsyn.exact.stability import STABILITY, WITNESS, is_unstable
 
-FORMAT = 1
-
-ROUTH = "Routh test"
-SIXTEEN_PLANTS = "sixteen Kharitonov plants"
-SEGMENTS = "generalised Kharitonov theorem"
-EDGES = "edge theorem"
-BERNSTEIN = "Bernstein subdivision"
-EXCLUSION = "zero exclusion"
-LYAPUNOV = "common Lyapunov matrix"
-VARYING_LYAPUNOV = "parameter-dependent Lyapunov matrix"
-EACH_MEMBER = "proof for each member"
-WITNESS = "unstable member"
+FORMAT = 2
+STABLE = {"kind": "stable"}
+BOUND, EXCEEDS = "bound on every member", "member past the limit"
 
 
 def digest(content: dict[str, Any]) -> str:
@@ -38,13 +26,22 @@ def digest(content: dict[str, Any]) -> str:
 
 def check(content: dict[str, Any], budget: Budget) -> None:
     """Return only if the certificate is unchanged and its claim is true. Otherwise raise Unsuitable or TooCostly."""
-    keys = "format", "verdict", "theorem", "loop", "plant", "controller", "evidence", "digest"
-    _, verdict, theorem, loop, plant, controller, evidence, stated = fields(content, *keys)
+    # Format 1 claims stability in continuous time, and has no keys that say so.
+    implied = {"claim": STABLE, "period": "0"} if content.get("format") == 1 else {}
+    require(not implied.keys() & content.keys(), "it has keys that its format does not")
+    keys = "format", "verdict", "theorem", "claim", "loop", "period", "plant", "controller", "evidence", "digest"
+    _, verdict, theorem, claim, loop, period, plant, controller, evidence, stated = fields(content | implied, *keys)
     require(stated == digest(content), "its content was changed after it was issued")
+    require(period == "0", "it is about a sampled loop, which this version cannot check")
     family, feedback = read_family(plant, budget), read_feedback(controller, loop, budget)
     if isinstance(family, ParametricFamily):
         _require_defined(family, budget)
-    require(holds(family, feedback, verdict, theorem, evidence, budget), "its evidence does not establish its verdict")
+    if claim != STABLE and verdict == "proved":
+        stability, evidence = fields(evidence, "stability", "parts")
+        premise = holds(family, feedback, STABLE, verdict, *fields(stability, "theorem", "evidence"), budget=budget)
+        require(premise, "its evidence does not establish stability")
+    established = holds(family, feedback, claim, verdict, theorem, evidence, budget=budget)
+    require(established, "its evidence does not establish its verdict")
 
 
 def _require_defined(family: ParametricFamily, budget: Budget) -> None:
@@ -55,91 +52,21 @@ def _require_defined(family: ParametricFamily, budget: Budget) -> None:
     require(not may_be_negative(family.signed_delay, ranges, budget), "the dead time can be negative")
 
 
-def holds(family: Family, feedback: Feedback, verdict: Any, theorem: Any, evidence: Any, budget: Budget) -> bool:
-    require(feedback.fits(family.shape), "the controller does not fit the plant")
-    if verdict == "refuted" and theorem == WITNESS:
-        point, reason = fields(evidence, "member", "reason")
-        return _is_unstable(family.member(numbers(point, budget)), feedback, reason, budget)
-    require(verdict == "proved", "its verdict does not fit its theorem")
-    return bool(STABILITY[type(family)](family, feedback, theorem, evidence, budget))
-
-
-def _interval_is_stable(
-    family: IntervalFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget
+def holds(
+    family: Family, feedback: Feedback, claim: Any, verdict: Any, theorem: Any, evidence: Any, *, budget: Budget
 ) -> bool:
-    controller = feedback.ratio(budget)
-    loop = IntervalLoop(family.num, family.den, controller.num, controller.den)
-    fits = theorem == (SIXTEEN_PLANTS if loop.sixteen_suffice() else SEGMENTS) and evidence == {}
-    return fits and loop.is_stable(budget)
-
-
-def _set_is_stable(family: FiniteFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
-    if theorem == ROUTH and evidence == {}:
-        proofs = [[ROUTH, {}]] * len(family.members)
-    else:
-        require(theorem == EACH_MEMBER, "its theorem does not fit its plant")
-        proofs = [fields(proof, "theorem", "evidence") for proof in items(*fields(evidence, "members"))]
-    return len(proofs) == len(family.members) and all(
-        member_is_stable(member, feedback, *proof, budget=budget)
-        for member, proof in zip(family.members, proofs, strict=True)
-    )
-
-
-def member_is_stable(plant: System, feedback: Feedback, theorem: Any, evidence: Any, *, budget: Budget) -> bool:
-    budget.check()
-    if theorem == ROUTH:
-        return evidence == {} and is_hurwitz(feedback.characteristic(plant, budget), budget)
-    if theorem == LYAPUNOV:
-        a = feedback.state_matrix(plant, budget)
-        return lyapunov.proves_stable([a], matrix(fields(evidence, "P")[0], a.nrows(), a.nrows(), budget), budget)
-    alone = ParametricFamily.of_one(as_ratio(plant, budget))
-    return theorem == EXCLUSION and _box_is_stable(alone, feedback, theorem, evidence, budget)
-
-
-def _box_is_stable(family: ParametricFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
-    controller = feedback.ratio(budget)
-    if theorem == EXCLUSION:
-        scale, steps = fields(evidence, "frequency scale", "subdivision")
-        return excludes_zero(Cell.whole(family, controller, number(scale), budget), steps, budget)
-    coefficients = family.characteristic(controller, budget)
-    if theorem == EDGES:
-        return evidence == {} and edges_are_stable(coefficients, family.ranges, budget)
-    require(theorem == BERNSTEIN, "its theorem does not fit its plant")
-    return determinant_keeps_sign(coefficients, family.ranges, items(*fields(evidence, "subdivisions")), budget)
-
-
-def _hull_is_stable(polytope: Polytope, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
-    rows, columns = (first := feedback.equations(polytope.vertices[0], budget)).nrows(), first.ncols()
-    states = columns - rows
-    if theorem == LYAPUNOV:
-        corners = (feedback.state_matrix(vertex, budget) for vertex in polytope.vertices)
-        p = matrix(fields(evidence, "P")[0], states, states, budget)
-        return lyapunov.closes_affinely(polytope, feedback, budget) and lyapunov.proves_stable(corners, p, budget)
-    require(theorem == VARYING_LYAPUNOV, "its theorem does not fit its plant")
-    equations = (feedback.equations(vertex, budget) for vertex in polytope.vertices)
-    ps, slack = fields(evidence, "P", "slack")
-    ps = [matrix(p, states, states, budget) for p in items(ps, len(polytope.vertices))]
-    return lyapunov.proves_hull_stable(equations, ps, matrix(slack, columns, rows, budget), budget)
-
-
-# For each kind of family, whether a theorem's evidence shows that all its members are stable.
-STABILITY: dict[type, Any] = {
-    FiniteFamily: _set_is_stable,
-    IntervalFamily: _interval_is_stable,
-    ParametricFamily: _box_is_stable,
-    Polytope: _hull_is_stable,
-}
-
-
-def _is_unstable(plant: System, feedback: Feedback, reason: Any, budget: Budget) -> bool:
-    if isinstance(plant, Ratio) and plant.delay != 0:
-        d, n = feedback.polynomials(plant, budget)
-        if reason == {}:
-            return dead_time.is_plainly_unstable(d, n, budget)
-        real, imag, radius = map(number, fields(reason, "real", "imag", "radius"))
-        return dead_time.has_unstable_root(d, n, plant.delay, real, imag, radius)
-    if reason == {}:
-        return not is_hurwitz(feedback.characteristic(plant, budget), budget)
-    a, (p, x) = feedback.state_matrix(plant, budget), fields(reason, "P", "state")
-    size = a.nrows()
-    return lyapunov.proves_unstable(a, matrix(p, size, size, budget), matrix(x, size, 1, budget), budget)
+    """Whether the verdict follows from the evidence. The proof of a bound presumes that stability is proved."""
+    require(feedback.fits(family.shape), "the controller does not fit the plant")
+    if verdict == "refuted" and theorem == (WITNESS if claim == STABLE else EXCEEDS):
+        point, reason = fields(evidence, "member", "reason")
+        member = family.member(numbers(point, budget))
+        if claim == STABLE:
+            return is_unstable(member, feedback, reason, budget)
+        index, place = fields(reason, "part", "place")
+        parts = list(requirements.parts(FiniteFamily([member]), feedback, claim, budget))
+        return type(index) is int and 0 <= index < len(parts) and parts[index].fails(place, budget)
+    require(verdict == "proved" and (claim == STABLE or theorem == BOUND), "its verdict does not fit its theorem")
+    if claim == STABLE:
+        return bool(STABILITY[type(family)](family, feedback, theorem, evidence, budget))
+    pairs = zip_longest(requirements.parts(family, feedback, claim, budget), items(evidence))
+    return all(part is not None and part.holds(proof, budget) for part, proof in pairs)

@@ -7,7 +7,7 @@ root crosses the axis, so all members have equally many unstable roots, and the 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import comb
+from math import comb, isqrt
 from typing import Any
 
 from flint import acb, arb, ctx, fmpq, fmpq_mpoly
@@ -18,37 +18,50 @@ from robsyn.exact.families import ParametricFamily, Ranges
 from robsyn.exact.systems import Ratio, Unsuitable
 
 _POWERS_OF_J = ((1, 0), (0, 1), (-1, 0), (0, -1))
+_PRECISION = 192
+Terms = Sequence[fmpq_mpoly]
+
+
+def over_frequency(polys: Sequence[Terms], ranges: Ranges, scale: fmpq, budget: Budget) -> Patch:
+    """The Bernstein coefficients of (1 - t)^order p(scale*t/(1 - t)), with an axis for t and then one for the p."""
+    if scale <= 0 or scale.height_bits() > 4400:
+        raise Unsuitable("the frequency scale must be a positive number of ordinary size")
+    order = max(map(len, polys)) - 1
+    weights = [scale**k / comb(order, k) for k in range(order + 1)]
+    parts = [poly[k] * weights[k] if k < len(poly) else 0 * poly[0] for k in range(order + 1) for poly in polys]
+    patch = expand(parts, ranges, budget)
+    return Patch(patch.values, (*patch.shape[:-1], order + 1, len(polys)))
 
 
 @dataclass(frozen=True)
 class Cell:
     """A piece of the box of parameters, times a piece of [0, 1] for t, where the frequency is scale*t/(1 - t).
 
-    `loop` holds (1 - t)^order times Re D, Im D, Re N and Im N; with no dead time, just Re f and Im f.
-    `delay` holds the numerator and the denominator of the dead time.
+    `loop` holds (1 - t)^order times Re D, Im D, Re N and Im N; with no dead time, just Re f and Im f. The parts of any
+    further polynomials make a vector, whose length f must exceed. `delay` holds the numerator and the denominator of
+    the dead time. If `turned`, the last parameter is a further lag of N, in degrees.
     """
 
     ranges: Ranges
     scale: fmpq
     loop: Patch
     delay: Patch
+    turned: bool = False
+
+    @classmethod
+    def of(
+        cls, polys: Sequence[Terms], ranges: Ranges, delay: Terms, scale: fmpq, budget: Budget, turned: bool = False
+    ) -> "Cell":
+        parts = [[term * _POWERS_OF_J[k % 4][side] for k, term in enumerate(poly)] for poly in polys for side in (0, 1)]
+        loop = over_frequency(parts, ranges, scale, budget)
+        return cls([*ranges, (fmpq(0), fmpq(1))], scale, loop, expand(delay, ranges, budget), turned)
 
     @classmethod
     def whole(cls, family: ParametricFamily, controller: Ratio, scale: fmpq, budget: Budget) -> "Cell":
-        if scale <= 0 or scale.height_bits() > 2200:
-            raise Unsuitable("the frequency scale must be a positive number of ordinary size")
-        polys: Sequence[Sequence[fmpq_mpoly]] = (
+        polys = (
             family.open_loop(controller, budget) if family.has_delay else [family.characteristic(controller, budget)]
         )
-        order = len(polys[0]) - 1
-        weights = [scale**k / comb(order, k) for k in range(order + 1)]
-        parts = [
-            poly[k] * (unit * weights[k]) for k in range(order + 1) for poly in polys for unit in _POWERS_OF_J[k % 4]
-        ]
-        patch = expand(parts, family.ranges, budget)
-        loop = Patch(patch.values, (*patch.shape[:-1], order + 1, 2 * len(polys)))
-        delay = expand([family.delay_num, family.delay_den], family.ranges, budget)
-        return cls([*family.ranges, (fmpq(0), fmpq(1))], scale, loop, delay)
+        return cls.of(polys, family.ranges, [family.delay_num, family.delay_den], scale, budget)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -77,7 +90,10 @@ class Cell:
         return (min(ratios), max(ratios)) if min(ratios) >= 0 else None
 
     def lies_towards(self, x: int, y: int) -> bool:
-        """Every value of f on the cell has a positive component along x + jy."""
+        """Every value of f on the cell has a component along x + jy that exceeds the length that it must.
+
+        That is concave in the polynomials and in exp(-j delay w), so it is tested at the corners of their hulls.
+        """
         values, width = self.loop.values, self.shape[-1]
         along = [x * real + y * imag for real, imag in zip(values[0::width], values[1::width], strict=True)]
         if width == 2:
@@ -85,13 +101,21 @@ class Cell:
         delays = self.delays()
         if delays is None:
             return False
-        terms = list(zip(along, values[2::4], values[3::4], strict=True))
+        if width > 4:
+            squares = (sum(part * part for part in values[k + 4 : k + width]) for k in range(0, len(values), width))
+            along = [d - _root_above((x * x + y * y) * square) for d, square in zip(along, squares, strict=True)]
+        terms = list(zip(along, values[2::width], values[3::width], strict=True))
         if all(d > 0 and d * d > (x * x + y * y) * (real * real + imag * imag) for d, real, imag in terms):
             return True
-        if self.ranges[-1][1] == 1:
+        if self.ranges[-1][1] == 1 and delays[1] > 0:
             return False
-        first, last = (delay * self.scale * t / (1 - t) for delay, t in zip(delays, self.ranges[-1], strict=True))
-        if last - first > 3:
+        first, last = (
+            arb(delay and delay * self.scale * t / (1 - t)) + arb.pi() * degrees / 180
+            for delay, t, degrees in zip(
+                delays, self.ranges[-1], self.ranges[-2] if self.turned else (0, 0), strict=True
+            )
+        )
+        if not last - first < 3:
             return False
         # The arc that exp(-j delay w) sweeps lies in the triangle of its ends and the point where their tangents meet.
         tip = acb(0, -(first + last) / 2).exp() / arb((last - first) / 2).cos()
@@ -100,20 +124,35 @@ class Cell:
         return all(d + real * cos - imag * sin > 0 for cos, sin in parts for d, real, imag in terms)
 
 
-def excludes_zero(whole: Cell, steps: Any, budget: Budget) -> bool:
-    """Every member is stable. Each final step of the subdivision is the direction [x, y] of a half-plane."""
-    values, (count, width) = whole.loop.values, whole.shape[-2:]
-    # Follow the member at the lowest corner from f(0), along the axis, to the leading term, which dominates.
-    path = [(sum(values[0:width:2]), 0)]
-    with ctx.workprec(192):
+def _root_above(square: int) -> int:
+    return isqrt(square - 1) + 1 if square else 0
+
+
+def cell_path(whole: Cell, steps: Any, budget: Budget) -> list[tuple[int, int]] | None:
+    """The half-planes of the member at the lowest corner, by rising frequency; None unless every cell lies in its own.
+
+    Each final step of the subdivision is the direction [x, y] of a half-plane.
+    """
+    path = []
+    with ctx.workprec(_PRECISION):
         for cell, step in leaves(whole, steps, budget):
             if not (
                 isinstance(step, list) and [type(part) for part in step] == [int, int] and cell.lies_towards(*step)
             ):
-                return False
+                return None
             if all(piece[0] == full[0] for piece, full in zip(cell.ranges[:-1], whole.ranges, strict=False)):
                 path.append((step[0], step[1]))
-        path.append((values[(count - 1) * width], values[(count - 1) * width + 1]))
+    return path
+
+
+def excludes_zero(whole: Cell, steps: Any, budget: Budget) -> bool:
+    """Every member is stable."""
+    values, (count, width) = whole.loop.values, whole.shape[-2:]
+    if (path := cell_path(whole, steps, budget)) is None:
+        return False
+    # Follow that member from f(0), along the axis, to the leading term, which dominates.
+    path = [(sum(values[0:width:2]), 0), *path, (values[(count - 1) * width], values[(count - 1) * width + 1])]
+    with ctx.workprec(_PRECISION):
         # Neighbours on the path are less than half a turn apart, since their half-planes share a value.
         angle = sum(arb.atan2(arb(x0 * y1 - y0 * x1), arb(x0 * x1 + y0 * y1)) for (x0, y0), (x1, y1) in pairwise(path))
         unstable_roots = arb(count - 1) / 2 - angle / arb.pi()

@@ -119,14 +119,14 @@ def boundary_polynomials(coefficients: Sequence[fmpq_mpoly], ranges: Ranges, bud
             return [row[0], row[-1], lower[0]]
         following = []
         for above, below in zip(upper[1:], [*lower[1:], 0 * row[0]], strict=False):
-            budget.check(_product_cost(lower[0], above) + _product_cost(upper[0], below))
+            budget.check(product_cost(lower[0], above) + product_cost(upper[0], below))
             following.append((lower[0] * above - upper[0] * below) / minors[-2])
         minors.append(lower[0])
         upper, lower = lower, following
     return [row[0], row[-1], *lower[:1]]
 
 
-def _product_cost(left: fmpq_mpoly, right: fmpq_mpoly) -> int:
+def product_cost(left: fmpq_mpoly, right: fmpq_mpoly) -> int:
     bits = max((value.height_bits() for poly in (left, right) for value in poly.coeffs()), default=0)
     return len(left) * len(right) * (20 + bits // 4 + bits**2 // 100_000)
 

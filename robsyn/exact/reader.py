@@ -98,7 +98,7 @@ def _model(value: Any, budget: Budget) -> Model:
     return Model(a, b, c, d, fmpq_mat(outputs, inputs))
 
 
-def _system(value: Any, budget: Budget) -> System:
+def read_system(value: Any, budget: Budget) -> System:
     require(isinstance(value, dict), "a system must be an object")
     if "entries" not in value:
         return _model(value, budget) if "A" in value else _ratio(value, budget)
@@ -164,7 +164,7 @@ def _polytope(value: Any, budget: Budget) -> Polytope:
 
 
 def _set(value: Any, budget: Budget) -> FiniteFamily:
-    members = [_system(member, budget) for member in items(fields(value, "kind", "members")[1])]
+    members = [read_system(member, budget) for member in items(fields(value, "kind", "members")[1])]
     require(len({member.shape for member in members}) == 1, "the members differ in size")
     require(all(map(_is_proper, members)), "a plant is improper")
     return FiniteFamily(members)
@@ -181,6 +181,6 @@ def read_family(value: Any, budget: Budget) -> Family:
 
 def read_feedback(controller: Any, loop: Any, budget: Budget) -> Feedback:
     require(isinstance(loop, str) and loop in LOOPS, "the kind of loop is unknown")
-    system = _system(controller, budget)
+    system = read_system(controller, budget)
     require(not isinstance(system, Ratio) or system.delay == 0, "the controller has dead time")
     return Feedback(system, LOOPS[loop])

@@ -16,6 +16,7 @@ from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space, is_proper
 from robsyn.models.transfer import Transfer, TransferBatch
+from robsyn.models.weights import Weighting
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import GRACE, NEVER, Deadline
 
@@ -27,10 +28,19 @@ _CONVERSION_SECONDS = 4.5e-9
 
 @dataclass(frozen=True)
 class Wiring:
-    """u = C (r - y); or, with `lft`, u = K y on a generalised plant whose last `nz2` outputs are the H2 channel."""
+    """u = C (r - y); or, with `lft`, u = K y on a generalised plant whose last `nz2` outputs are the H2 channel.
+
+    `weights` define `hinf_norm` and `h2_norm` of the first kind of loop.
+    """
 
     lft: bool = False
     nz2: int = 0
+    weights: tuple[Weighting, ...] = ()
+
+    def outputs(self, norm: str, count: int) -> slice:
+        """Which of a generalised loop's outputs the norm "hinf" or "h2" is of."""
+        split = -self.nz2 if 0 < self.nz2 < count else None
+        return slice(split) if norm == "hinf" else slice(split, None)
 
 
 FEEDBACK = Wiring()
@@ -60,11 +70,12 @@ class ClosedFamily:
     def __call__(self, points: Array) -> Loops:
         controller = self._controller
         if isinstance(controller, TransferBatch):
-            return PolynomialLoops(self.family.batch(points), controller)
+            return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights)
         plants = [Realisation.of(as_state_space(self.family.member(point), "plant")) for point in points]
         if self.wiring.lft:
-            return LftLoops([close_lft(plant, controller) for plant in plants], self.wiring.nz2)
-        return StateSpaceLoops([StateLoop.of(plant, controller) for plant in plants])
+            loops = [close_lft(plant, controller) for plant in plants]
+            return LftLoops(loops, *(self.wiring.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))
+        return StateSpaceLoops([StateLoop.of(plant, controller) for plant in plants], self.wiring.weights)
 
     @property
     def nominal(self) -> Loops:

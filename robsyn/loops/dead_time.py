@@ -98,6 +98,9 @@ class DelayLoops:
         nodes = states @ self.readout[rows].reshape(count, -1, size).swapaxes(1, 2)
         nodes = np.moveaxis(nodes.reshape(count, delays, 3, -1, 4), 2, 0).reshape(3, count, -1, 4)
         slopes = nodes @ _END_SLOPES.T
+        if not delays_before:
+            # Through two lags or more the output sets off flat. A fitted slope would show an undershoot there.
+            slopes[0, ~self.loops.num[rows, :2].any(axis=1), len(self.shares), 0] = 0
         shares = np.tile(self.shares, delays)
         delay = self.loops.delay[rows, None]
         start = (delays_before + np.cumsum(shares) - shares) * delay

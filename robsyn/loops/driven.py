@@ -7,7 +7,7 @@ import numpy as np
 
 from robsyn.loops.response.march import free_response, increments
 from robsyn.loops.response.pieces import EVERY_MEASURE, Pieces, Tally, tally
-from robsyn.loops.response.transients import SETTLING_BAND, setpoint_steps
+from robsyn.loops.response.transients import SETTLING_BAND, per_cent, setpoint_steps
 from robsyn.loops.state import StateLoop
 from robsyn.loops.step_scores import transients
 from robsyn.loops.transfer import TransferLoops
@@ -22,7 +22,12 @@ class _Stretch:
     begin: float
     errors: list[Tally]
     controls: list[Tally]
-    last_error: Array
+    # Indexed [output, loop].
+    last_errors: Array
+
+    @property
+    def last_error(self) -> Array:
+        return np.abs(self.last_errors).max(axis=0)
 
 
 @dataclass(frozen=True)
@@ -69,10 +74,14 @@ class DrivenLoops:
         parts = self._run(scenario, SETTLING_BAND * sizes, record)
         errors = [error for part in parts for error in part.errors]
         scores = {name: np.sum([getattr(error, name) for error in errors], axis=0) for name in ("iae", "ise", "itae")}
-        overshoot, settling = np.zeros((2, len(self.a)))
-        for step, size, part in zip(steps, sizes, parts, strict=True):
-            for error in part.errors if step else ():
-                overshoot = np.maximum(overshoot, 100 * np.maximum(-error.low / step, -error.high / step))
+        overshoot, undershoot, settling, rise = np.zeros((4, len(self.a)))
+        befores = [0 * parts[0].last_errors, *(part.last_errors for part in parts)]
+        for step, size, part, errors_before in zip(steps, sizes, parts, befores, strict=False):
+            for error, before in zip(part.errors, errors_before, strict=True) if step else ():
+                lowest, highest = error.span(step)
+                overshoot = np.maximum(overshoot, -100 * lowest)
+                undershoot = np.maximum(undershoot, per_cent(highest - 1 - before / step))
+                rise = np.maximum(rise, error.rise_time)
             if step or not steps.any():
                 exits = np.max([error.exit_time for error in part.errors], axis=0)
                 settling = np.maximum(
@@ -85,6 +94,8 @@ class DrivenLoops:
             "settling_time": settling,
             "peak_control": np.where(jolted, np.inf, peak),
             "steady_error": parts[-1].last_error,
+            "rise_time": rise,
+            "undershoot": undershoot,
         }
 
     def _run(self, scenario: Scenario, bands: Array, record: Callable[[Pieces], None] | None = None) -> list[_Stretch]:
@@ -95,16 +106,18 @@ class DrivenLoops:
         a = np.pad(self.a, [(0, 0), (0, 1), (0, 1)])
         state, speed, parts = np.tile(np.eye(order + 1)[-1], (count, 1)), np.abs(self.poles).max(axis=1), []
         jumps = np.diff(inputs, axis=0, prepend=0)
-        for begin, length, level, jump, band in zip(events, np.diff(events), inputs, jumps, bands, strict=False):
+        stretches = zip(events, np.diff(events), inputs, jumps, bands, setpoint_steps(scenario, 0.0), strict=False)
+        for begin, length, level, jump, band, step in stretches:
             state[:, :-1] += self.kick @ jump
             c = np.concatenate([self.c, (self.final @ level)[:, :, None]], axis=2)
-            errors = [Tally(count, EVERY_MEASURE, band) for _ in range(self.outputs)]
+            rise = np.full(count, step) if step else None
+            errors = [Tally(count, EVERY_MEASURE, band, rise) for _ in range(self.outputs)]
             controls = [Tally(count, ["extremes"]) for _ in range(c.shape[1] - self.outputs)]
             response = free_response(a, state, c, self.poles, length, refinement=8 if record else 1)
             tally(_from_time(begin, response, record), errors + controls)
             state = state + np.vecdot(increments(a, np.full(count, length), speed), state[:, None])
-            last_error = np.abs(np.vecdot(c[:, : self.outputs], state[:, None])).max(axis=1)
-            parts.append(_Stretch(begin, errors, controls, last_error))
+            last_errors = np.vecdot(c[:, : self.outputs], state[:, None]).T
+            parts.append(_Stretch(begin, errors, controls, last_errors))
         return parts
 
 

@@ -27,10 +27,11 @@ def close_lft(plant: Realisation, controller: Realisation) -> Realisation:
 
 @dataclass(frozen=True)
 class LftLoops(Loops):
-    """With `nz2`, the last outputs are the H2 channel and the others the H-infinity channel."""
+    """Each norm is of its own outputs."""
 
     loops: Sequence[Realisation]
-    nz2: int
+    hinf_outputs: slice
+    h2_outputs: slice
 
     def chunk(self, scenario: Scenario | None) -> int:
         return 16 if self.loops[0].order <= FEW_STATES else 1
@@ -44,10 +45,9 @@ class LftLoops(Loops):
     def scores(
         self, names: Collection[str], scenario: Scenario | None = None, deadline: Deadline = NEVER
     ) -> dict[str, Array]:
-        split = -self.nz2 if 0 < self.nz2 < len(self.loops[0].C) else None
         measures = {
-            "hinf_norm": lambda loop: hinf_norm(loop.part(slice(split), slice(None))),
-            "h2_norm": lambda loop: h2_norm(loop.part(slice(split, None), slice(None))),
+            "hinf_norm": lambda loop: hinf_norm(loop.part(self.hinf_outputs, slice(None))),
+            "h2_norm": lambda loop: h2_norm(loop.part(self.h2_outputs, slice(None))),
             "abscissa": lambda loop: abscissa(eigenvalues(loop.A)),
         }
         return columns([{name: measures[name](loop) for name in names} for loop in self.loops], names)

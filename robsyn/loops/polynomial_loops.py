@@ -13,11 +13,13 @@ from robsyn.loops.driven import DrivenLoops
 from robsyn.loops.frequency import transfer_frequency_scores
 from robsyn.loops.response.fixed_step import SteppedRuns, run_stepped
 from robsyn.loops.response.oscillation import Trace, lasting_oscillations
-from robsyn.loops.scores import FREQUENCY_SCORES, LOAD_SCORES, TIME_SCORES, unstable_scores
+from robsyn.loops.scores import FREQUENCY_SCORES, LOAD_SCORES, NORMS, TIME_SCORES, unstable_scores
 from robsyn.loops.step_scores import delay_step_scores, rational_step_scores
 from robsyn.loops.transfer import ILL_POSED, TransferLoops
+from robsyn.loops.weighted_transfers import transfer_norm
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
+from robsyn.models.weights import Weighting
 from robsyn.numerics.roots import abscissae, delayed_roots, distinct, roots
 from robsyn.numerics.stability import abscissa, is_stable
 from robsyn.numerics.timebase import CONTINUOUS
@@ -33,12 +35,14 @@ class PolynomialLoops(Loops):
 
     plants: TransferBatch
     controllers: TransferBatch
+    weights: tuple[Weighting, ...] = ()
 
     def __len__(self) -> int:
         return max(len(self.plants), len(self.controllers))
 
     def __getitem__(self, rows: Rows) -> "PolynomialLoops":
-        return PolynomialLoops(*(batch[rows] if len(batch) > 1 else batch for batch in (self.plants, self.controllers)))
+        plants, controllers = (batch[rows] if len(batch) > 1 else batch for batch in (self.plants, self.controllers))
+        return PolynomialLoops(plants, controllers, self.weights)
 
     def chunk(self, scenario: Scenario | None) -> int:
         if self.plants.den.shape[1] > limits.POLYNOMIAL_ORDER + 1:
@@ -70,9 +74,9 @@ class PolynomialLoops(Loops):
     def scores(
         self, names: Collection[str], scenario: Scenario | None = None, deadline: Deadline = NEVER
     ) -> dict[str, Array]:
-        sheet = _Sheet(names, len(self))
+        sheet = _Sheet(names, len(self), self.weights)
         for_step = [name for name in names if name in (LOAD_SCORES if scenario else TIME_SCORES + LOAD_SCORES)]
-        scenario = scenario if set(names) - {*FREQUENCY_SCORES, *LOAD_SCORES, "abscissa"} else None
+        scenario = scenario if set(names) - {*FREQUENCY_SCORES, *LOAD_SCORES, *NORMS, "abscissa"} else None
         stepped = np.broadcast_to(self.plants.delay > 0, len(self)) | bool(scenario and not scenario.keeps_linear)
         for rows, loops in TransferLoops.groups(self.plants, self.controllers):
             if loops.delay.any():
@@ -122,7 +126,8 @@ class PolynomialLoops(Loops):
 class _Sheet:
     """Scores being filled in. Each row starts as unstable, and stays so where a value cannot be computed."""
 
-    def __init__(self, names: Collection[str], count: int) -> None:
+    def __init__(self, names: Collection[str], count: int, weights: tuple[Weighting, ...]) -> None:
+        self.weights = weights
         self.scores, self.stable = unstable_scores(names, count), np.zeros(count, dtype=bool)
 
     def enter(self, rows: Rows, values: Mapping[str, Array]) -> None:
@@ -138,6 +143,8 @@ class _Sheet:
     def enter_frequency_scores(self, rows: Rows, loops: TransferLoops, poles: ComplexArray) -> None:
         if self.scores.keys() & FREQUENCY_SCORES:
             self.enter(rows, transfer_frequency_scores(loops, poles, self.scores))
+        for name in self.scores.keys() & NORMS:
+            self.enter(rows, {name: transfer_norm(loops, poles, self.weights, NORMS[name])})
 
 
 def _score_rational(

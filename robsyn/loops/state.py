@@ -22,28 +22,41 @@ class StateLoop:
     c: Array
     d: Array
     outputs: int
+    plant: Realisation
+    # The states of the plant, and then of the controller, are the loop's times these.
+    scale: Array
 
     @classmethod
     def of(cls, plant: Realisation, controller: Realisation) -> "StateLoop":
         outputs, inputs = plant.D.shape
-        # The unknowns (e, u) solve e = r - Cg xg - Dg (u + d) and u = Ck xk + Dk e.
-        coupling = np.block([[np.eye(outputs), plant.D], [-controller.D, np.eye(inputs)]])
+        # e = r - Cg xg - Dg (u + d) and u = Ck xk + Dk e. Solving for e alone keeps exact zeros where a D is zero.
+        free = np.hstack([-plant.C, -plant.D @ controller.C, np.eye(outputs), -plant.D])
         try:
-            c = np.linalg.solve(coupling, block_diag(-plant.C, controller.C))
-            d = np.linalg.solve(
-                coupling, np.vstack([np.hstack([np.eye(outputs), -plant.D]), np.zeros((inputs, len(c)))])
-            )
+            errors = np.linalg.solve(np.eye(outputs) + plant.D @ controller.D, free)
         except np.linalg.LinAlgError:
             raise InputError(ILL_POSED) from None
+        controls = np.pad(controller.C, [(0, 0), (plant.order, outputs + inputs)]) + controller.D @ errors
+        c, d = np.hsplit(np.vstack([errors, controls]), [plant.order + controller.order])
         entries = block_diag(plant.B, controller.B)
         driven = np.hstack([entries[:, inputs:], entries[:, :inputs]])
         a = block_diag(plant.A, controller.A) + driven @ c
         b = driven @ (d + np.diag(np.arange(len(d)) >= outputs))
         if not a.size:
             # A static loop gets one idle state, so that no later step needs a special case.
-            return cls(-np.eye(1), np.zeros((1, len(d))), np.zeros((len(d), 1)), d, outputs)
+            return cls(-np.eye(1), np.zeros((1, len(d))), np.zeros((len(d), 1)), d, outputs, plant, np.ones(1))
         a, (scale, _) = matrix_balance(a, permute=False, separate=True)
-        return cls(a, b / scale[:, None], c * scale, d, outputs)
+        return cls(a, b / scale[:, None], c * scale, d, outputs, plant, scale)
+
+    def channel(self, name: str) -> Realisation:
+        """S, KS or T from the set-points; or GS, S_input or T_input from the loads."""
+        first, last = slice(self.outputs), slice(self.outputs, None)
+        signals = last if name in ("KS", "S_input", "T_input") else first
+        a, b, c, d = Realisation(self.a, self.b, self.c, self.d).part(
+            signals, first if name in ("S", "KS", "T") else last
+        )
+        if name in ("T", "GS", "T_input"):
+            c, d = -c, -d
+        return Realisation(a, b, c, d + np.eye(len(d)) if name in ("T", "S_input") else d)
 
     @cached_property
     def poles(self) -> ComplexArray:

@@ -10,11 +10,12 @@ from robsyn.loops.driven import DrivenLoops
 from robsyn.loops.frequency import state_margins
 from robsyn.loops.norms import hinf_norm, response
 from robsyn.loops.response.march import increments, trajectory
-from robsyn.loops.scores import FLOORS, LOAD_SCORES, TIME_SCORES, columns, unstable_scores
+from robsyn.loops.scores import FLOORS, LOAD_SCORES, NORMS, TIME_SCORES, columns, unstable_scores
 from robsyn.loops.state import StateLoop
 from robsyn.loops.step_scores import state_step_scores
-from robsyn.models.realisation import Realisation
+from robsyn.loops.weighted_states import state_norm
 from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.models.weights import Weighting
 from robsyn.numerics.stability import abscissa, is_stable
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import NEVER, Deadline
@@ -22,11 +23,13 @@ from robsyn.support.deadline import NEVER, Deadline
 # Loops of up to this many states take a few milliseconds each, and so go to a worker in batches.
 FEW_STATES = 24
 _UNSTABLE_STEPS, _DIVERGED = 512, 1e12
+_PEAKS = {"ms": "S", "mt": "T", "ms_input": "S_input", "mt_input": "T_input"}
 
 
 @dataclass(frozen=True)
 class StateSpaceLoops(Loops):
     loops: Sequence[StateLoop]
+    weights: tuple[Weighting, ...] = ()
 
     def chunk(self, scenario: Scenario | None) -> int:
         return 16 if len(self.loops[0].a) <= FEW_STATES else 1
@@ -35,7 +38,7 @@ class StateSpaceLoops(Loops):
         return [loop.poles for loop in self.loops]
 
     def response(self, omega: Array) -> ComplexArray:
-        return np.array([[response(_sensitivity(loop), each) for each in omega] for loop in self.loops])
+        return np.array([[response(loop.channel("S"), each) for each in omega] for loop in self.loops])
 
     @np.errstate(all="ignore")
     def scores(
@@ -43,7 +46,7 @@ class StateSpaceLoops(Loops):
     ) -> dict[str, Array]:
         # What is not computed keeps these values, which also mean that a run had no incident.
         unstable = {name: values[0] for name, values in unstable_scores(names, 1).items()}
-        return columns([unstable | _scores(loop, names, scenario) for loop in self.loops], names)
+        return columns([unstable | _scores(loop, names, scenario, self.weights) for loop in self.loops], names)
 
     @np.errstate(all="ignore")
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
@@ -55,20 +58,19 @@ class StateSpaceLoops(Loops):
         ]
 
 
-def _sensitivity(loop: StateLoop) -> Realisation:
-    return Realisation(loop.a, loop.b, loop.c, loop.d).part(slice(loop.outputs), slice(loop.outputs))
-
-
-def _scores(loop: StateLoop, names: Collection[str], scenario: Scenario | None) -> dict[str, float]:
-    scores, sensitivity = {"abscissa": abscissa(loop.poles)}, _sensitivity(loop)
+def _scores(
+    loop: StateLoop, names: Collection[str], scenario: Scenario | None, weights: Sequence[Weighting]
+) -> dict[str, float]:
+    scores = {"abscissa": abscissa(loop.poles)}
     if not is_stable(loop.poles):
         return scores
-    if "ms" in names:
-        scores["ms"] = hinf_norm(sensitivity)
-    if "mt" in names:
-        scores["mt"] = hinf_norm(sensitivity._replace(D=sensitivity.D - np.eye(loop.outputs)))
-    if set(names) & set(FLOORS):
-        scores |= state_margins(loop)
+    single = loop.plant.D.shape == (1, 1)
+    channels = {name: each.removesuffix("_input") if single else each for name, each in _PEAKS.items() if name in names}
+    peaks = {channel: hinf_norm(loop.channel(channel)) for channel in set(channels.values())}
+    scores |= {name: peaks[channel] for name, channel in channels.items()}
+    scores |= {name: state_norm(loop, weights, norm) for name, norm in NORMS.items() if name in names}
+    if margins := set(names) & set(FLOORS):
+        scores |= state_margins(loop, margins)
     if set(names) & {*TIME_SCORES, *LOAD_SCORES}:
         scores |= state_step_scores(loop)
     if scenario is not None and set(names) & set(TIME_SCORES):

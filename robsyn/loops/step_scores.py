@@ -8,16 +8,13 @@ from scipy.linalg import solve_continuous_lyapunov
 from robsyn.loops.dead_time import DelayLoops
 from robsyn.loops.response.march import free_response
 from robsyn.loops.response.pieces import Pieces, Tally, tally
-from robsyn.loops.response.transients import SETTLING_BAND
+from robsyn.loops.response.transients import NO_OFFSET, SETTLING_BAND, per_cent
 from robsyn.loops.scores import LOAD_SCORES
 from robsyn.loops.state import StateLoop
 from robsyn.loops.transfer import TransferLoops
 from robsyn.numerics.polynomials import multiply, routh_form
 from robsyn.numerics.stability import is_stiff
 from robsyn.support.arrays import Array, ComplexArray
-
-# An offset below this share of the response is what rounding leaves of an integrator, and counts as none.
-NO_OFFSET = 1e-10
 
 
 def transients(loops: TransferLoops) -> tuple[Array, Array, Array]:
@@ -50,9 +47,9 @@ def _single_loop_scores(
     rise = _rise(offset)
     band = SETTLING_BAND * np.abs(rise) if "settling_time" in names else None
     integrated = ["ise"] if squares is None else []
-    error = Tally(
-        count, ["iae", *integrated, *["itae"] * ("itae" in names), *["extremes"] * ("overshoot" in names)], band
-    )
+    measures = ["iae", *integrated, *["itae"] * ("itae" in names)]
+    measures += ["extremes"] * bool({"overshoot", "undershoot"} & set(names))
+    error = Tally(count, measures, band, rise if "rise_time" in names else None)
     control = Tally(count, ["extremes"]) if "peak_control" in names else None
     load = Tally(count, ["iae", "extremes", *integrated])
     tally(response, [error, control, load if set(LOAD_SCORES) & set(names) else None])
@@ -64,7 +61,7 @@ def _single_loop_scores(
         "iae": np.where(tracks, error.iae, np.inf),
         "ise": np.where(tracks, error.ise, np.inf),
         "itae": np.where(tracks, error.itae, np.inf),
-        "overshoot": _overshoot(error, rise),
+        **_step_shape(error, offset),
         "settling_time": error.exit_time,
         "steady_error": np.abs(offset),
         "load_iae": np.where(rejects, load.iae, np.inf),
@@ -81,19 +78,27 @@ def _rise(offset: Array) -> Array:
     return np.where(np.abs(1 - offset) > NO_OFFSET, 1 - offset, 1.0)
 
 
-def _overshoot(error: Tally, rise: Array) -> Array:
-    excess = np.maximum(-error.low / rise, -error.high / rise)
-    return np.where(excess > NO_OFFSET, 100 * excess, 0.0)
+def _step_shape(error: Tally, offset: Array) -> dict[str, Array]:
+    """From the error less its offset. An output that returns to zero never rises."""
+    rise = _rise(offset)
+    lowest, highest = error.span(rise)
+    return {
+        "overshoot": per_cent(-lowest),
+        "undershoot": per_cent(highest - (1 - offset) / rise),
+        "rise_time": np.where(np.abs(1 - offset) > NO_OFFSET, error.rise_time, np.inf),
+    }
 
 
 def state_step_scores(loop: StateLoop) -> dict[str, float]:
     """Each set-point steps in turn, then each load. Integrals are sums over steps and errors, the rest the worst."""
     count, outputs = loop.b.shape[1], loop.outputs
     errors = loop.final[:outputs]
-    rise = np.ones(count)
-    rise[:outputs] = _rise(np.diag(errors))
+    offsets = np.pad(np.diag(errors), (0, count - outputs))
+    rise = _rise(offsets)
     stiff = is_stiff(loop.poles)
-    tallies = [Tally(count, ["iae", "itae", *["ise"] * stiff], SETTLING_BAND * np.abs(rise)) for _ in range(outputs)]
+    tallies = [
+        Tally(count, ["iae", "itae", *["ise"] * stiff], SETTLING_BAND * np.abs(rise), rise) for _ in range(outputs)
+    ]
     controls = [Tally(count, ["extremes"]) for _ in range(count - outputs)]
     a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
     tally(free_response(a, -loop.rest.T, c, poles), tallies + controls)
@@ -108,11 +113,12 @@ def state_step_scores(loop: StateLoop) -> dict[str, float]:
     untracked = 0 if np.abs(errors[:, steps]).max() <= NO_OFFSET else np.inf
     unrejected = 0 if (np.abs(errors[:, loads]) <= NO_OFFSET * peaks[loads]).all() else np.inf
     efforts = zip(controls, loop.final[outputs:], strict=True)
+    shapes = [_step_shape(error, offsets) for error in tallies]
     return {
         "iae": iae[steps].sum() + untracked,
         "ise": ise[steps].sum() + untracked,
         "itae": sum(error.itae[steps].sum() for error in tallies) + untracked,
-        "overshoot": max(_overshoot(error, rise)[index] for index, error in enumerate(tallies)),
+        **{name: max(shape[name][index] for index, shape in enumerate(shapes)) for name in shapes[0]},
         "settling_time": max(error.exit_time[steps].max() for error in tallies),
         "peak_control": max(control.peak(final)[steps].max() for control, final in efforts),
         "steady_error": np.abs(errors[:, steps]).max(),

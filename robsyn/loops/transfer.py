@@ -21,6 +21,7 @@ class TransferLoops:
     Over the characteristic polynomial D Dc + N Nc they are the loop's transfer functions: D Dc from set-point to
     error, N Nc to output, D Nc to control, and N Dc from a load at the plant's input to the output. Where the
     third is improper, as with an ideal derivative, the row is `impulsive` and `effort` leaves the impulse out.
+    `whole_effort` keeps it, and so may be wider.
     """
 
     den: Array
@@ -29,6 +30,7 @@ class TransferLoops:
     load: Array
     delay: Array
     impulsive: Mask
+    whole_effort: Array
 
     @classmethod
     def groups(cls, plants: TransferBatch, controllers: TransferBatch) -> Iterator[tuple[Rows, "TransferLoops"]]:
@@ -49,10 +51,8 @@ class TransferLoops:
             leading = np.where(delay[rows, None] > 0, den[rows], den[rows] + num[rows])[:, -kept:]
             proper_effort = _without_impulses(effort[rows], leading)
             impulsive = degrees(effort[rows]) >= kept
-            yield (
-                rows,
-                cls(den[rows, -kept:], num[rows, -kept:], proper_effort, load[rows, -kept:], delay[rows], impulsive),
-            )
+            own = (den[rows, -kept:], num[rows, -kept:], proper_effort, load[rows, -kept:])
+            yield rows, cls(*own, delay[rows], impulsive, effort[rows])
 
     def __len__(self) -> int:
         return len(self.den)

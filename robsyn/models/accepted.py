@@ -31,5 +31,5 @@ SystemLike: TypeAlias = control.LTI | signal.lti | Number | Sequence[Numbers] | 
 ControllerLike: TypeAlias = SystemLike | Designed
 ExecutorLike = Executor | DaskClient
 Limits = Mapping[str, Number]
-# For each of S, KS, T and GS: one system, or the diagonal of one.
-Weights: TypeAlias = Mapping[str, SystemLike | Sequence[SystemLike] | None]
+# From a channel to its weight, or to a list of weights for the diagonal.
+Weights: TypeAlias = Mapping[str, SystemLike | Sequence[SystemLike | None] | None]

@@ -96,7 +96,6 @@ def crossings(curve: Curve, omega: Array, values: Array) -> tuple[Rows, Array]:
     rows, index = np.nonzero(np.diff(values > 0))
     brackets = [(rows, omega[rows, index], omega[rows, index + 1])]
     brackets += _hidden_pairs(curve, omega, values)
-    brackets += _hidden_pairs(lambda rows, points: -curve(rows, points), omega, -values)
     rows, low, high = map(np.concatenate, zip(*brackets, strict=True))
     each = np.arange(len(rows))
     for _ in range(_CROSSING_ROUNDS):
@@ -109,9 +108,14 @@ def crossings(curve: Curve, omega: Array, values: Array) -> tuple[Rows, Array]:
 
 
 def _hidden_pairs(curve: Curve, omega: Array, values: Array) -> list[tuple[Rows, Array, Array]]:
-    """Brackets for both crossings of each peak that rises above zero although its samples are negative."""
-    chosen = local_maxima(values) & (values[:, 1:-1] < 0)
-    rows, points, heights = summits(curve, omega, chosen)
-    index, above = np.nonzero(chosen)[1], heights > 0
+    """Brackets for both crossings of each peak or trough that passes zero although its samples do not."""
+    count, signed = len(omega), np.vstack([values, -values])
+    chosen = local_maxima(signed) & (signed[:, 1:-1] < 0)
+
+    def either_way_up(rows: Rows, points: Array) -> Array:
+        return np.where(rows < count, 1.0, -1.0)[:, None] * curve(rows % count, points)
+
+    rows, points, heights = summits(either_way_up, np.vstack([omega, omega]), chosen)
+    rows, index, above = rows % count, np.nonzero(chosen)[1], heights > 0
     rows, index, points = rows[above], index[above], points[above]
     return [(rows, omega[rows, index], points), (rows, points, omega[rows, index + 2])]

@@ -9,6 +9,7 @@ from robsyn.errors import InputError
 from robsyn.exact import checker
 from robsyn.exact.budget import Budget, TooCostly
 from robsyn.exact.systems import Unsuitable
+from robsyn.proofs.in_words import claim_in_words, subject_in_words
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.support.files import PathLike, read_bytes, write_text
 
@@ -58,12 +59,23 @@ def _laid_out(value: Any, indent: str) -> str:
 
 @dataclass(frozen=True)
 class CertificateCheck:
-    """What a certificate claims, whether the claim holds, and if it does not, the reason as a sentence."""
+    """What a certificate claims, whether the claim holds, and if it does not, the reason as a sentence.
+
+    Attributes
+    ----------
+    claim : str
+        If it is valid, what holds with its controller, in words.
+    subject : tuple of pairs of str
+        If it is valid, a title and a short text for the plant, the controller and the loop, and for any score, weight
+        and witness. Their numbers are rounded to six digits.
+    """
 
     valid: bool
     verdict: str
     theorem: str
     reason: str = ""
+    claim: str = ""
+    subject: tuple[tuple[str, str], ...] = ()
 
     def __bool__(self) -> bool:
         return self.valid
@@ -109,7 +121,7 @@ def examine_certificate(path: PathLike, time_limit: float = DEFAULT_TIME_LIMIT) 
         raise InputError(f"{path} could not be checked: {error}.") from None
     except RecursionError:
         raise InputError(f"{path} is not a certificate: it is nested too deeply.") from None
-    return CertificateCheck(True, verdict, theorem)
+    return CertificateCheck(True, verdict, theorem, "", claim_in_words(content), subject_in_words(content))
 
 
 def _printable(value: Any) -> str:

@@ -6,10 +6,10 @@ from robsyn.errors import InputError
 from robsyn.exact import checker
 from robsyn.models.families.family import Family
 from robsyn.proofs.certificate import Certificate
-from robsyn.proofs.question import TOO_CLOSE, TOUCHING, Finding, Question
+from robsyn.proofs.question import STABLE, TOO_CLOSE, TOUCHING, Finding, Question
 from robsyn.proofs.table import settle
 from robsyn.proofs.verdict import Status, Verdict
-from robsyn.proofs.witness import instability_in_words, witness_at
+from robsyn.proofs.witness import instability_in_words, member_in_words, witness_at
 from robsyn.support.deadline import Deadline
 
 
@@ -28,7 +28,11 @@ def verdict_of(question: Question, finding: Finding) -> Verdict:
     if finding.holds:
         return Verdict(status, finding.theorem, finding.note, None, certificate)
     witness = witness_at(question, finding)
-    return Verdict(status, finding.theorem, instability_in_words(question.plant, witness), witness, certificate)
+    if question.claim is STABLE:
+        return Verdict(status, finding.theorem, instability_in_words(question.plant, witness), witness, certificate)
+    value = question.claim.measure(witness.point[None])[0]
+    why = f"{member_in_words(question.plant, witness)} has {question.claim.score} = {value:.6g}, past the limit."
+    return Verdict(status, finding.theorem, why, witness, certificate)
 
 
 def is_robustly_stable(plant: Family, controller: control.LTI, deadline: Deadline) -> bool | None:

@@ -6,7 +6,7 @@ import numpy as np
 from flint import fmpq
 
 from robsyn.errors import InputError
-from robsyn.exact import checker
+from robsyn.exact import stability
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import ParametricFamily
 from robsyn.exact.feedback import IllPosed
@@ -17,9 +17,9 @@ from robsyn.proofs.instability import MANY_STATES, balanced_lyapunov, large_stat
 from robsyn.proofs.question import GRACE, TOO_CLOSE, Finding, Question, undecided
 
 _TESTS = {
-    checker.ROUTH: "Routh's test in exact arithmetic",
-    checker.LYAPUNOV: "a Lyapunov matrix that was checked rigorously",
-    checker.EXCLUSION: "the argument principle on the true dead time, with rigorous bounds",
+    stability.ROUTH: "Routh's test in exact arithmetic",
+    stability.LYAPUNOV: "a Lyapunov matrix that was checked rigorously",
+    stability.EXCLUSION: "the argument principle on the true dead time, with rigorous bounds",
 }
 
 
@@ -69,7 +69,7 @@ def by_members(question: Question) -> Finding:
         why = f"{loops} stable, hidden modes included, by {', or '.join(_TESTS[name] for name in sorted(used))}."
         return question.proved(theorem, evidence, budget, why)
 
-    if plain and (found := proved(checker.ROUTH, {}, {checker.ROUTH})):
+    if plain and (found := proved(stability.ROUTH, {}, {stability.ROUTH})):
         return found
     if found := question.refuted([fmpq(index)] for index in range(len(members))):
         return found
@@ -79,19 +79,19 @@ def by_members(question: Question) -> Finding:
     except Stuck:
         return undecided(TOO_CLOSE)
     evidence = {"members": [{"theorem": theorem, "evidence": evidence} for theorem, evidence in proofs]}
-    if found := proved(checker.EACH_MEMBER, evidence, {theorem for theorem, _ in proofs}):
+    if found := proved(stability.EACH_MEMBER, evidence, {theorem for theorem, _ in proofs}):
         return found
     # Rounding spoilt a Lyapunov matrix, or hid an unstable pole.
-    found = None if any(map(_has_delay, members)) else proved(checker.ROUTH, {}, {checker.ROUTH})
+    found = None if any(map(_has_delay, members)) else proved(stability.ROUTH, {}, {stability.ROUTH})
     return found or undecided(TOO_CLOSE)
 
 
 def _proof(question: Question, plant: System, budget: Budget) -> tuple[str, dict[str, Any]]:
     if isinstance(plant, Ratio) and plant.delay != 0:
         alone = ParametricFamily.of_one(plant)
-        return checker.EXCLUSION, search_exclusion(alone, question.feedback.ratio(budget), budget)
+        return stability.EXCLUSION, search_exclusion(alone, question.feedback.ratio(budget), budget)
     a = large_state_matrix(plant, question.feedback, budget)
     if a is None:
-        return checker.ROUTH, {}
+        return stability.ROUTH, {}
     p, scale = balanced_lyapunov(a)
-    return checker.LYAPUNOV, {"P": rows(p / np.outer(scale, scale))}
+    return stability.LYAPUNOV, {"P": rows(p / np.outer(scale, scale))}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robsyn.errors import InputError
-from robsyn.exact import checker
+from robsyn.exact import stability
 from robsyn.exact.kharitonov import PLANTS, SEGMENTS, IntervalLoop, kharitonov_polynomials
 from robsyn.exact.polynomials import is_hurwitz
 from robsyn.exact.segments import segment_is_stable
@@ -32,7 +32,7 @@ def by_kharitonov(question: Question) -> Finding:
     loop = IntervalLoop(question.stated.num, question.stated.den, controller.num, controller.den)
     if not loop.keeps_degree():
         raise InputError(DEGREE_DROP)
-    theorem, why = (checker.SIXTEEN_PLANTS, _SIXTEEN) if loop.sixteen_suffice() else (checker.SEGMENTS, _SEGMENTS)
+    theorem, why = (stability.SIXTEEN_PLANTS, _SIXTEEN) if loop.sixteen_suffice() else (stability.SEGMENTS, _SEGMENTS)
     if found := question.proved(theorem, {}, budget, why):
         return found
     corners, points = loop.corners(), _kharitonov_points(loop)

@@ -7,7 +7,7 @@ import numpy as np
 from flint import fmpq_mpoly
 
 from robsyn.errors import InputError
-from robsyn.exact import checker
+from robsyn.exact import stability
 from robsyn.exact.bernstein import COEFFICIENTS
 from robsyn.exact.box_sign import may_vanish, search_positive
 from robsyn.exact.families import Ranges
@@ -26,7 +26,7 @@ DELAY_TOUCHES_ZERO = (
     "parameter of its own, or split the range at that point."
 )
 # Up to this many coefficients the Hurwitz determinant is the quicker route; zero exclusion scales better.
-_SMALL_DETERMINANT = 3000
+SMALL_DETERMINANT = 3000
 # A subdivision is checked in about the time it took to find.
 SEARCH_SHARE = 0.55
 _FEW_CELLS = 500
@@ -57,11 +57,11 @@ def _determinant_size(question: Question) -> float:
 
 
 def has_small_determinant(question: Question) -> bool:
-    return _determinant_size(question) <= _SMALL_DETERMINANT
+    return _determinant_size(question) <= SMALL_DETERMINANT
 
 
 def has_large_determinant(question: Question) -> bool:
-    return _SMALL_DETERMINANT < _determinant_size(question) <= COEFFICIENTS
+    return SMALL_DETERMINANT < _determinant_size(question) <= COEFFICIENTS
 
 
 def needs_exclusion(question: Question) -> bool:
@@ -89,7 +89,7 @@ def by_edges(question: Question) -> Finding:
         "The parameters enter the closed-loop polynomial affinely, and the edges of their box are stable in exact "
         "arithmetic. By the edge theorem, so is every member."
     )
-    if found := question.proved(checker.EDGES, {}, budget, why):
+    if found := question.proved(stability.EDGES, {}, budget, why):
         return found
     for corners in unstable_edges(coefficients, ranges, budget):
         start, end = ([ends[side] for ends, side in zip(ranges, corner, strict=True)] for corner in corners)
@@ -110,7 +110,7 @@ def by_determinant(question: Question) -> Finding:
         "One member is stable, and exact Bernstein bounds show that the leading coefficient, the constant term and the "
         "Hurwitz determinant keep their signs over the whole box. So every member is stable."
     )
-    found = question.proved(checker.BERNSTEIN, {"subdivisions": subdivisions}, question.budget(), why)
+    found = question.proved(stability.BERNSTEIN, {"subdivisions": subdivisions}, question.budget(), why)
     return found or undecided(TOO_CLOSE)
 
 
@@ -139,7 +139,7 @@ def by_many_cells(question: Question, cells: int = CELLS) -> Finding:
         "Rigorous bounds over all parameters and all frequencies show that no pole reaches the imaginary axis, and the "
         "argument principle that none lies to its right."
     ) + " The dead time is not approximated." * question.stated.has_delay
-    return question.proved(checker.EXCLUSION, evidence, question.budget(), why) or undecided(TOO_CLOSE)
+    return question.proved(stability.EXCLUSION, evidence, question.budget(), why) or undecided(TOO_CLOSE)
 
 
 def _refuted_near(question: Question, point: Point) -> Finding | None:

@@ -7,7 +7,7 @@ import numpy as np
 from flint import fmpq
 from scipy import linalg
 
-from robsyn.exact import checker
+from robsyn.exact import stability
 from robsyn.exact.lyapunov import closes_affinely
 from robsyn.models.statement import rows
 from robsyn.proofs.finite import ill_posed, require_well_posed
@@ -87,7 +87,7 @@ def by_common_lyapunov(question: Question) -> Finding | None:
         return None
     hull, why = _hull(question), "One Lyapunov matrix, checked rigorously, holds for every plant in the convex hull."
     matrices = common_matrices(hull.state_matrices(np.eye(hull.count)), question.deadline.share(0.4))
-    findings = (question.proved(checker.LYAPUNOV, {"P": rows(p)}, question.budget(), why) for p in matrices)
+    findings = (question.proved(stability.LYAPUNOV, {"P": rows(p)}, question.budget(), why) for p in matrices)
     return next(filter(None, findings), None)
 
 
@@ -98,7 +98,7 @@ def by_varying_lyapunov(question: Question) -> Finding | None:
     )
     for ps, slack in varying_matrices(_hull(question).equations, _hull(question).states, question.deadline.share(0.7)):
         evidence = {"P": [rows(p) for p in ps], "slack": rows(slack)}
-        if found := question.proved(checker.VARYING_LYAPUNOV, evidence, question.budget(), why):
+        if found := question.proved(stability.VARYING_LYAPUNOV, evidence, question.budget(), why):
             return found
     return None
 

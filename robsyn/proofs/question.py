@@ -1,19 +1,21 @@
 """A claim about a family under a controller, and the only way to answer it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import wraps
 from itertools import takewhile
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import control
 import numpy as np
 from flint import fmpq
 
 from robsyn.errors import InputError
-from robsyn.exact import checker
+from robsyn.exact import checker, stability
 from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
 from robsyn.exact.polynomials import fraction, rational
 from robsyn.exact.reader import LOOPS, read_family, read_feedback
@@ -40,13 +42,34 @@ TOUCHING = (
 )
 
 
-class Claim:
-    """What is asked of every member."""
+class Claim(ABC):
+    """What is asked of every member. `breach` is the name under which a member refutes it."""
+
+    breach: ClassVar[str]
+
+    @abstractmethod
+    def statement(self, question: "Question") -> dict[str, Any]:
+        """The claim as a certificate holds it."""
+
+    @abstractmethod
+    def reason(self, question: "Question", member: System, budget: Budget) -> dict[str, Any] | None:
+        """What the checker needs to see that this member breaks it; None if nothing was found."""
+
+    def whole_evidence(self, evidence: Any) -> Any:
+        """A prover's evidence, with that of whatever it presumed."""
+        return evidence
 
 
-@dataclass(frozen=True)
 class Stable(Claim):
     """The loop is internally and strictly stable."""
+
+    breach = stability.WITNESS
+
+    def statement(self, question: "Question") -> dict[str, Any]:
+        return checker.STABLE
+
+    def reason(self, question: "Question", member: System, budget: Budget) -> dict[str, Any] | None:
+        return reason_for_instability(member, question.feedback, budget)
 
 
 STABLE = Stable()
@@ -85,9 +108,9 @@ class Question:
         seed: int = 0,
         wiring: Wiring = FEEDBACK,
         suspects: Array | Sequence[Array] = (),
-        claim: Claim = STABLE,
     ) -> None:
-        self.plant, self.claim, self.suspects = plant, claim, suspects
+        self.plant, self.suspects = plant, suspects
+        self.claim: Any = STABLE
         self.deadline, self.random, self.shared = deadline, np.random.default_rng(seed), dict[object, Any]()
         # All short steps share one grace, or theirs would add up.
         self._last_moment = Deadline(deadline.remaining + GRACE)
@@ -97,7 +120,13 @@ class Question:
         statement = None if late else plant.statement()
         loop = next(name for name, lft in LOOPS.items() if lft == wiring.lft)
         self.kind = statement and statement["kind"]
-        self.statement = {"loop": loop, "plant": statement, "controller": describe_system(controller)}
+        self.statement: dict[str, Any] = {
+            "claim": checker.STABLE,
+            "loop": loop,
+            "period": "0",
+            "plant": statement,
+            "controller": describe_system(controller),
+        }
         try:
             self.stated: Any = statement and read_family(statement, UNLIMITED)
             self.feedback = read_feedback(self.statement["controller"], loop, UNLIMITED)
@@ -109,14 +138,26 @@ class Question:
                 f"plant with {plant.shape[0]} outputs and {plant.shape[1]} inputs."
             )
 
+    def about(self, claim: Claim, deadline: Deadline, suspects: Array | Sequence[Array] = ()) -> "Question":
+        """Another question about the same loop."""
+        other = copy(self)
+        other.claim, other.deadline, other.suspects, other.shared = claim, deadline, suspects, {}
+        other.statement = self.statement | {"claim": claim.statement(self)}
+        other._last_moment = Deadline(deadline.remaining + GRACE)
+        return other
+
+    def _accepts(self, verdict: str, theorem: str, evidence: Any, budget: Budget) -> bool:
+        claim = self.statement["claim"]
+        return checker.holds(self.stated, self.feedback, claim, verdict, theorem, evidence, budget=budget)
+
     def budget(self, share: float = 1.0, least: float = 0.0) -> Budget:
         seconds = max(self.deadline.remaining * share, min(least, self._last_moment.remaining))
         return Budget(int(min(seconds, 1e9) * 1e9))
 
-    def proved(self, theorem: str, evidence: dict[str, Any], budget: Budget, why: str) -> Finding | None:
+    def proved(self, theorem: str, evidence: Any, budget: Budget, why: str) -> Finding | None:
         """The finding, if the checker accepts this evidence."""
-        holds = checker.holds(self.stated, self.feedback, "proved", theorem, evidence, budget)
-        return Finding(True, theorem, evidence, note=why) if holds else None
+        holds = self._accepts("proved", theorem, evidence, budget)
+        return Finding(True, theorem, self.claim.whole_evidence(evidence), note=why) if holds else None
 
     def member(self, point: Point) -> System:
         return self.stated.member(self._coordinates(point))
@@ -135,12 +176,10 @@ class Question:
     def _refuted_at(self, point: Point, budget: Budget) -> Finding | None:
         with suppress(Unsuitable, TooCostly):
             budget.check()
-            reason = reason_for_instability(self.member(point), self.feedback, budget)
+            reason = self.claim.reason(self, self.member(point), budget)
             evidence = {"member": texts(self._coordinates(point)), "reason": reason}
-            if reason is not None and checker.holds(
-                self.stated, self.feedback, "refuted", checker.WITNESS, evidence, budget
-            ):
-                return Finding(False, checker.WITNESS, evidence, point)
+            if reason is not None and self._accepts("refuted", self.claim.breach, evidence, budget):
+                return Finding(False, self.claim.breach, evidence, point)
         return None
 
     def _roundings(self, point: Point) -> Iterator[Point]:
@@ -166,7 +205,7 @@ class Prover:
     kind: str | None
     attempt: Callable[[Question], Finding | None]
     when: Callable[[Question], object] = lambda _: True
-    claim: type[Claim] = Stable
+    claim: type = Stable
     discrete: bool = False
 
     def accepts(self, question: Question) -> bool:

@@ -3,11 +3,12 @@
 from robsyn.errors import InputError
 from robsyn.exact.budget import TooCostly
 from robsyn.exact.systems import Unsuitable
-from robsyn.proofs import finite, interval, parametric, polytope, screening
-from robsyn.proofs.question import Finding, Prover, Question, undecided
+from robsyn.proofs import bounds, finite, interval, parametric, polytope, screening
+from robsyn.proofs.question import Claim, Finding, Prover, Question, undecided
 
 PROVERS = [
-    Prover(None, screening.witness_among_suspects),
+    Prover(None, screening.witness_among_suspects, claim=Claim),
+    Prover(None, bounds.by_conditions, bounds.has_premise, bounds.Below),
     Prover("set", finite.by_members),
     Prover("interval", interval.by_kharitonov),
     Prover("parametric", parametric.witness_among_corners),

@@ -15,7 +15,7 @@ Status = Literal["proved", "refuted", "sampled"]
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """A member of the family that the controller does not stabilise.
+    """A member of the family that the controller does not stabilise, or that has a score in question.
 
     Attributes
     ----------

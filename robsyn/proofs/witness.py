@@ -16,9 +16,12 @@ from robsyn.models.transfer import Transfer
 from robsyn.numerics.roots import distinct, float_rows, rightmost_first, roots_of_one
 from robsyn.numerics.roots import roots as all_roots
 from robsyn.proofs.instability import floats, large_state_matrix
-from robsyn.proofs.question import Finding, Question
+from robsyn.proofs.question import STABLE, Finding, Question
 from robsyn.proofs.verdict import Witness
 from robsyn.support.arrays import ComplexArray
+
+# A sentence names a member by its parameters if it has no more than this many.
+NAMED_PARAMETERS = 8
 
 
 def witness_at(question: Question, finding: Finding) -> Witness:
@@ -30,7 +33,12 @@ def witness_at(question: Question, finding: Finding) -> Witness:
         system = Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay)).system()
     else:
         system = control.ss(*(floats(getattr(member, name)) for name in "abcd"), **labels_of(plant.nominal))
-    return Witness(system, plant.witness_values(point), _poles(question, member, finding.evidence["reason"]), point)
+    return Witness(
+        system,
+        plant.witness_values(point),
+        _poles(question, member, finding.evidence["reason"] if question.claim is STABLE else {}),
+        point,
+    )
 
 
 def member_in_words(plant: Family, witness: Witness) -> str:
@@ -38,7 +46,8 @@ def member_in_words(plant: Family, witness: Witness) -> str:
         return f"The closed loop with {plant.label(int(witness.point[0])).replace('nominal', 'plant 0')} of the set"
     values = [f"{name} = {value:.10g}" for name, value in witness.parameters.items()]
     return (
-        "The closed loop" + (f" at {', '.join(values)}" if len(values) <= 8 else " of one member") * plant.has_interior
+        "The closed loop"
+        + (f" at {', '.join(values)}" if len(values) <= NAMED_PARAMETERS else " of one member") * plant.has_interior
     )
 
 

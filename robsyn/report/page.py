@@ -12,11 +12,10 @@ from robsyn.report.responses import response_figures
 from robsyn.report.study_figures import design_figures, study_figures
 from robsyn.report.subject import Subject
 from robsyn.report.tables import TextTable, coefficients, norm_table, plant_table, score_table, worst_plant_table
-from robsyn.report.wording import SCORE_TITLES, STATUS_SENTENCES
-from robsyn.study.export import certificate_files
+from robsyn.report.wording import SCORE_TITLES, STATUS_SENTENCES, in_a_sentence, reason, requirements_met
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.study import Results
-from robsyn.support.display import shown
+from robsyn.support.display import shown, shown_range
 from robsyn.support.progress import track
 from robsyn.verification.margin import RobustnessMargin, robustness_margin
 
@@ -33,7 +32,6 @@ class Section:
     name: str
     anchor: str
     outcome: ControllerOutcome
-    certificate: str | None
     definition: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
@@ -51,18 +49,15 @@ def render(results: Results) -> str:
         for name in ranked
         if (verification := results[name].verification)
     }
-    certificates = certificate_files(results)
-    sections = {
-        name: Section(name, f"controller-{n}", results[name], certificates.get(name))
-        for n, name in enumerate(ranked, 1)
-    }
+    sections = {name: Section(name, f"controller-{n}", results[name]) for n, name in enumerate(ranked, 1)}
     detailed = list(subjects)[:_DETAILED_CONTROLLERS]
     for name in track(subjects, "Drawing the report", len(subjects)):
         _fill(sections[name], subjects[name], detailed=name in detailed)
     environment = Environment(
         loader=PackageLoader("robsyn.report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters["shown"] = shown
+    environment.filters |= {"shown": shown, "in_a_sentence": in_a_sentence, "requirements_met": requirements_met}
+    environment.globals |= {"reason": reason, "shown_range": shown_range}
     source = results.study.source
     return environment.get_template("page.html.jinja").render(
         results=results,
@@ -85,7 +80,7 @@ def _fill(section: Section, subject: Subject, detailed: bool) -> None:
     outcome, verification = section.outcome, subject.verification
     section.definition = [] if "kp" in outcome.parameters else coefficients(outcome.controller)
     section.notes = list(outcome.notes)
-    section.tables = [score_table(verification)]
+    section.tables = [score_table(verification, outcome.requirements)]
     if not detailed or outcome.design is None:
         return
     section.tables += filter(None, [worst_plant_table(subject), norm_table(outcome.norms)])

@@ -1,24 +1,31 @@
 """Figures that concern the whole study, or the design of one controller."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import cycle
 from typing import Any
 
+from robsyn.analysis.gain_regions.region import GainRegion
 from robsyn.analysis.regions import pi_region, pid_region
 from robsyn.analysis.small_gain import small_gain
+from robsyn.errors import RobsynError
 from robsyn.models.controller import PID
+from robsyn.models.families.plant_set import PlantSet
+from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import Transfer
 from robsyn.report.figure import Figure, draw
 from robsyn.report.responses import comparison_figure, disturbance_figures
 from robsyn.report.subject import Subject
 from robsyn.study.study import Results
+from robsyn.support.deadline import Deadline
 from robsyn.support.display import shown
 from robsyn.support.plotting import SERIES, literal
 
 # A figure is worth a short search, but not the wait that a verdict is.
 FIGURE_SECONDS = 10
 _MOST_LINES = 12
+_WHOLE_FAMILY = "every plant of the family"
 
 
 def study_figures(results: Results, subjects: Mapping[str, Subject]) -> Iterator[Figure]:
@@ -28,7 +35,15 @@ def study_figures(results: Results, subjects: Mapping[str, Subject]) -> Iterator
     gains = {name: pair for name, subject in subjects.items() if (pair := _pi_gains(subject))}
     rules_for_pi = any(trial.entry.method.name in ("algebraic_pi", "tune") for trial in study.trials)
     if feedback and (gains or rules_for_pi) and study.plant.shape == (1, 1):
-        yield _region_figure("Every stabilising PI controller", partial(pi_region, study.plant), gains, linear)
+        drawn = [subjects[name] for name in gains]
+        loops = [(each.trial.entry.scenario, Transfer.of(each.controller).static_gain) for each in drawn]
+        # The region is of controllers with integral action, whose static gain is infinite.
+        loops += [(scenario, math.inf) for scenario, _ in loops] or [(study.scenario, math.inf)]
+        find, scope = partial(pi_region, study.plant), "the linearisations at the vertices"
+        if not linear and any(scenario for scenario, _ in loops):
+            find = partial(_pi_region_at_levels, study.plant, list({repr(loop): loop for loop in loops}.values()))
+            scope += ", at the start and at each level of the scenario"
+        yield _region_figure("Every stabilising PI controller", find, gains, _WHOLE_FAMILY if linear else scope)
     for ranking in results.rankings if feedback else ():
         rivals = {name: subjects[name] for name in ranking if name in subjects}
         if len(rivals) > 1:
@@ -64,7 +79,7 @@ def design_figures(design: Any, subject: Subject) -> Iterator[Figure]:
     if isinstance(pid, PID) and pid.kd and subject.linear:
         region = partial(pid_region, subject.trial.plant, kd=pid.kd)
         title = f"Stabilising PIDs with kd = {shown(pid.kd)}{', without the filter' if pid.tf else ''}"
-        yield _region_figure(title, region, {subject.trial.entry.name: (pid.kp, pid.ki)}, linear=True)
+        yield _region_figure(title, region, {subject.trial.entry.name: (pid.kp, pid.ki)}, _WHOLE_FAMILY)
 
 
 def _pi_gains(subject: Subject) -> tuple[float, float] | None:
@@ -77,7 +92,19 @@ def _pi_gains(subject: Subject) -> tuple[float, float] | None:
     return (num[0], 0.0) if len(exact.den) == 1 else (num[0] if len(num) == 2 else 0.0, num[-1])
 
 
-def _region_figure(title: str, find: Any, gains: Mapping[str, tuple[float, float]], linear: bool) -> Figure:
+def _pi_region_at_levels(plant: Any, loops: Sequence[tuple[Scenario | None, float]], time_limit: float) -> GainRegion:
+    """For a nonlinear plant, wherever it comes to rest in these scenarios, each with its controller's static gain."""
+    deadline, models = Deadline(time_limit), {}
+    for number in range(plant.size):
+        if deadline.expired:
+            raise RobsynError("There are too many vertices to linearise at each level of the scenario.")
+        for scenario, gain in loops:
+            for _, model in plant.linearisations(plant.points(number, number + 1)[0], scenario, gain):
+                models[b"".join(getattr(model, name).tobytes() for name in "ABCD")] = model
+    return pi_region(PlantSet(models.values()), time_limit=time_limit)
+
+
+def _region_figure(title: str, find: Any, gains: Mapping[str, tuple[float, float]], scope: str) -> Figure:
     facts: list[str] = []
 
     def paint(ax: Any) -> None:
@@ -87,8 +114,7 @@ def _region_figure(title: str, find: Any, gains: Mapping[str, tuple[float, float
             ax.plot(*pair, marker, color=colour, markeredgecolor="white", markersize=7, label=literal(name))
         if not region.empty:
             facts.extend(f"{name} from {shown(low)} to {shown(high)}" for name, (low, high) in region.bounds.items())
-            family = "every plant of the family" if linear else "the linearisations at the vertices"
-            facts.insert(0, f"The shaded gains stabilise {family if region.exact else 'the plants that were sampled'}")
+            facts.insert(0, f"The shaded gains stabilise {scope if region.exact else 'the plants that were sampled'}")
 
     figure = draw(title, "", paint)
     caption = f"{facts[0]}: {' and '.join(facts[1:])}." if facts else "The region is empty."

@@ -1,7 +1,7 @@
 """The report's tables."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from robsyn.loops.scores import badness
 from robsyn.report.subject import Subject
 from robsyn.report.wording import SCORE_TITLES, in_a_sentence
-from robsyn.support.display import shown
+from robsyn.study.outcome import RequirementOutcome
+from robsyn.support.display import shown, shown_range
 from robsyn.verification.result import Verification
 
 LISTED_PLANTS = 300
@@ -17,31 +18,37 @@ LISTED_PLANTS = 300
 
 @dataclass(frozen=True)
 class TextTable:
-    """Rows of text. The rows whose numbers are in `flagged` stand out."""
+    """Rows of text. The rows whose numbers are in `flagged` stand out. `below` has small print, by row and column."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     flagged: Sequence[int] = ()
+    below: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
 
 def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]], flagged: Sequence[int] = ()) -> TextTable:
     return TextTable(title, header, [[shown(cell, 5) for cell in row] for row in rows], flagged)
 
 
-def score_table(verification: Verification) -> TextTable:
-    required = {requirement.name: requirement for requirement in verification.requirements}
-    rows = []
+def score_table(verification: Verification, requirements: Sequence[RequirementOutcome]) -> TextTable:
+    required = {requirement.name: requirement for requirement in requirements}
+    rows: list[list[Any]] = []
+    brackets = {}
     for name, values in verification.scores.items():
         worst, best = verification.tried.worst(name), badness(name, values).argmin()
         where = verification.tried.label(worst) if values[worst] != values[best] else "all"
-        limit = f"{required[name].bound}: {'met' if required[name].met else 'missed'}" if name in required else ""
+        limit = f"{required[name].bound}: {required[name].status_in_words}" if name in required else ""
+        if name in required and (bracket := required[name].bracket):
+            brackets[len(rows), 1] = shown_range(*bracket)
         rows.append([SCORE_TITLES[name], values[worst], limit, values[0], values[best], where])
     missed = [index for index, name in enumerate(verification.scores) if name in required and not required[name].met]
     if len(verification.tried) == 1:
-        return _table("Scores", ["Score", "Value", "Required"], [row[:3] for row in rows], missed)
-    header = ["Score", "Worst", "Required", "Nominal", "Best", "Worst at"]
-    return _table("Scores among the plants tried", header, rows, missed)
+        return replace(
+            _table("Scores", ["Score", "Value", "Required"], [row[:3] for row in rows], missed), below=brackets
+        )
+    header = ["Score", "Worst found", "Required", "Nominal", "Best", "Worst at"]
+    return replace(_table("Scores among the plants tried", header, rows, missed), below=brackets)
 
 
 def worst_plant_table(subject: Subject) -> TextTable | None:

@@ -1,5 +1,9 @@
 """The words that the report and the terminal use for scores and verdicts."""
 
+from robsyn.proofs.witness import NAMED_PARAMETERS
+from robsyn.study.outcome import ControllerOutcome, RequirementOutcome
+from robsyn.support.display import shown
+
 SCORE_TITLES = {
     "iae": "IAE",
     "ise": "ISE",
@@ -16,6 +20,12 @@ SCORE_TITLES = {
     "load_iae": "Load IAE",
     "load_ise": "Load ISE",
     "load_peak": "Load peak",
+    "disk_margin": "Disk margin",
+    "delay_margin": "Delay margin",
+    "rise_time": "Rise time, 10 to 90 %",
+    "undershoot": "Undershoot, %",
+    "ms_input": "Ms at the input",
+    "mt_input": "Mt at the input",
     "hinf_norm": "H∞ norm",
     "h2_norm": "H2 norm",
 }
@@ -32,3 +42,22 @@ def in_a_sentence(score: str) -> str:
     """A score's name without its unit, and in lower case unless it is an abbreviation."""
     first, *rest = SCORE_TITLES[score].split(",")[0].split()
     return " ".join([first.lower() if len(first) > 2 and first.istitle() else first, *rest])
+
+
+def requirements_met(outcome: ControllerOutcome) -> str:
+    """What is known of the requirements of a controller that passes."""
+    sampled = [in_a_sentence(each.name) for each in outcome.requirements if each.status != "proved"]
+    if not outcome.passed or not outcome.requirements:
+        return ""
+    if not sampled:
+        return "Every requirement is proved for the whole family."
+    if len(sampled) == len(outcome.requirements):
+        return "It meets every requirement on the plants tried, but none is proved."
+    names = " and ".join(filter(None, [", ".join(sampled[:-1]), sampled[-1]]))
+    return f"What is required of {names} is met on the plants tried, and the rest is proved for the whole family."
+
+
+def reason(required: RequirementOutcome) -> str:
+    """Why a requirement has its status, with the witness where the explanation does not name it."""
+    unnamed = len(required.witness or ()) > NAMED_PARAMETERS
+    return required.explanation + f" That member has {shown(required.witness, 6)}." * unnamed

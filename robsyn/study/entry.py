@@ -60,19 +60,21 @@ def read_entry(
     scenario: Scenario | None,
     base: Mapping[str, Any],
     require: dict[str, float],
+    weights: Mapping[str, Any],
 ) -> Entry:
     method = read_method(table)
     arguments = read_arguments(table, method, ("method", "model", "scenario"))
     model = read_plant(table, table.get("model"), "model") if table.get("model") is not None else plant
     if table.get("scenario") is not None:
         scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base)[0]
-    # A method that designs for requirements or a scenario gets the study's, where they mean the same to it.
+    # A method that designs for requirements gets the study's, with its weights and scenario, where they mean the same.
     takes = inspect.signature(method.function).parameters
     same = plant.is_linear or scenario is None or model is plant
     if "require" in takes:
         arguments.setdefault(
             "require", {key: limit for key, limit in require.items() if same or key not in TIME_SCORES}
         )
+        arguments = {**weights, **arguments}
     if "scenario" in takes and same:
         arguments["scenario"] = scenario
     return Entry(name, method, model, arguments, scenario, table)
@@ -88,9 +90,7 @@ def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> d
     arguments = {"method" if key == "route" else key: value for key, value in values.items() if key not in own_keys}
     for key, value in arguments.items():
         if key in ("h2", "hinf") and isinstance(value, Mapping):
-            arguments[key] = {
-                channel.upper(): _weight(table, weight, key, channel) for channel, weight in value.items()
-            }
+            arguments[key] = read_weight_table(table, key, value)
         elif key == "region" and isinstance(value, Mapping):
             arguments[key] = {folded(shape): size for shape, size in value.items()}
         elif key in ("structure", "minimize", "method") and isinstance(value, str):
@@ -102,6 +102,11 @@ def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> d
             with table.located():
                 arguments[key] = choice(str(value), f"value of {key}", ("true", "false")) == "true"
     return arguments
+
+
+def read_weight_table(table: Table, norm: str, weights: Mapping[str, Any]) -> dict[str, Any]:
+    """What stands under a table's key `hinf` or `h2`, as the argument of that name."""
+    return {channel.upper(): _weight(table, weight, norm, channel) for channel, weight in weights.items()}
 
 
 def _weight(table: Table, value: Any, *path: str) -> Any:

@@ -3,14 +3,18 @@
 import csv
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.proofs.certificate import Certificate
+from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.stored import summary_to_json
 from robsyn.study.summary import Summary
 from robsyn.support.drafts import check_writable, replacing
@@ -23,23 +27,44 @@ _ROWS_AT_ONCE = 4096
 def file_names(names: Iterable[str]) -> dict[str, str]:
     """For each controller, a distinct name that is one harmless file name on every system."""
     stems: dict[str, str] = {}
+    taken: set[str] = set()
     for name in names:
         plain = re.sub(r"[^\w.-]+|\.{2,}", "_", name).lstrip("._-")[:50].rstrip("._") or "controller"
         plain = f"_{plain}" if _RESERVED.match(plain) else plain
-        taken = {stem.casefold() for stem in stems.values()}
-        candidates = (plain if number == 1 else f"{plain}-{number}" for number in range(1, len(stems) + 2))
-        stems[name] = next(stem for stem in candidates if stem.casefold() not in taken)
+        stems[name] = _take(plain, taken)
     return stems
 
 
-def certificate_files(summary: Summary) -> dict[str, str]:
-    """The path of each controller's certificate, from the directory of the results."""
-    stems, outcomes = file_names(summary.controllers), summary.controllers.items()
-    return {
-        name: f"certificates/{stems[name]}.json"
-        for name, o in outcomes
-        if o.verification and o.verification.certificate
-    }
+def _take(stem: str, taken: set[str]) -> str:
+    """The stem, numbered if one that differs only in letter case is taken. It is added to those."""
+    candidates = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    free = next(each for each in candidates if each.casefold() not in taken)
+    taken.add(free.casefold())
+    return free
+
+
+def with_certificate_files(outcomes: Mapping[str, ControllerOutcome]) -> dict[str, ControllerOutcome]:
+    """With the path of each certificate. The one on an unstable member serves the requirements that it refutes too."""
+    stems, named = file_names(outcomes), dict(outcomes)
+    taken = {stem.casefold() for stem in stems.values()}
+    for name, outcome in outcomes.items():
+        if (verification := outcome.verification) is None:
+            continue
+        files = {verification.certificate: f"certificates/{stems[name]}.json"} if verification.certificate else {}
+        requirements = list(outcome.requirements)
+        for index, each in enumerate(verification.requirements):
+            if each.certificate:
+                file = files.get(each.certificate) or f"certificates/{_take(f'{stems[name]}.{each.name}', taken)}.json"
+                requirements[index] = replace(requirements[index], certificate=file)
+        named[name] = replace(outcome, certificate=next(iter(files.values()), None), requirements=tuple(requirements))
+    return named
+
+
+def _certificates(outcome: ControllerOutcome) -> Iterator[tuple[str, Certificate]]:
+    if verification := outcome.verification:
+        files = [outcome.certificate, *(each.certificate for each in outcome.requirements)]
+        certificates = [verification.certificate, *(each.certificate for each in verification.requirements)]
+        yield from ((file, each) for file, each in zip(files, certificates, strict=True) if file and each)
 
 
 def check_directory(directory: Path) -> None:
@@ -58,12 +83,8 @@ def check_directory(directory: Path) -> None:
 
 def save_all(directory: Path, summary: Summary, report: str) -> Path:
     check_directory(directory)
-    certificates = certificate_files(summary)
-    texts = {}
-    for name, file in certificates.items():
-        if (verification := summary[name].verification) and verification.certificate:
-            texts[file] = verification.certificate.to_json()
-    texts |= {"report.html": report, "results.json": summary_to_json(summary, certificates)}
+    texts = {file: each.to_json() for o in summary.controllers.values() for file, each in _certificates(o)}
+    texts |= {"report.html": report, "results.json": summary_to_json(summary)}
     try:
         (directory / "certificates").mkdir(parents=True, exist_ok=True)
         with replacing(directory, ["scores.csv", *texts], _earlier_certificates(directory)) as drafts:
@@ -80,7 +101,8 @@ def _earlier_certificates(directory: Path) -> list[str]:
     """Those that the last run wrote. Left in place, they would vouch for controllers that are gone."""
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
         outcomes = json.loads((directory / "results.json").read_bytes())["controllers"].values()
-        return [file for o in outcomes if re.fullmatch(r"certificates/[\w.-]+\.json", file := o["certificate"] or "")]
+        files = {each["certificate"] or "" for o in outcomes for each in (o, *o.get("requirements", ()))}
+        return sorted(file for file in files if re.fullmatch(r"certificates/[\w.-]+\.json", file))
     return []
 
 

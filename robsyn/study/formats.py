@@ -1,15 +1,16 @@
-"""The format number of study files and of results.json."""
+"""The format numbers of study files and of results.json."""
 
 from typing import Any
 
 from robsyn.errors import InputError
 from robsyn.models.numbers import whole_number
 
-FORMAT = 1
+STUDY_FORMAT = 1
+RESULTS_FORMAT = 2
 
 
-def check_format(number: Any, what: str) -> None:
-    if whole_number(number, "format", least=1) > FORMAT:
+def check_format(number: Any, what: str, newest: int) -> None:
+    if whole_number(number, "format", least=1) > newest:
         raise InputError(
-            f"{what} has format {number}, which is newer than the {FORMAT} that this robsyn reads. Upgrade robsyn."
+            f"{what} has format {number}, which is newer than the {newest} that this robsyn reads. Upgrade robsyn."
         )

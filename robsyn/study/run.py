@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.linalg import LinAlgError
@@ -14,7 +14,11 @@ from robsyn.study.entry import Entry
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.support.parallel import ordered_map
 from robsyn.support.progress import track
+from robsyn.verification.required_worst import with_brackets
 from robsyn.verification.verify import verify, verify_lft
+
+# A bracket only adds to a verdict, so each gets a short search.
+_BRACKET_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Trial:
     time_limit: float | None
     seed: int
     strict: bool = False
+    weights: dict[str, Any] = field(default_factory=dict)
 
     def design(self) -> Design | ControllerOutcome:
         """The design, or else the outcome that says why there is none."""
@@ -45,10 +50,11 @@ class Trial:
         options["strict"] = self.strict
         with self.entry.table.located():
             if self.nz2 is None:
-                verification = verify(self.plant, design, self.require, self.entry.scenario, **options)
+                verification = verify(self.plant, design, self.require, self.entry.scenario, **options, **self.weights)
             else:
                 verification = verify_lft(self.plant, design, self.require, self.nz2, **options)
-        return ControllerOutcome.of(self.entry, design, verification)
+        seconds = min(_BRACKET_SECONDS, self.time_limit or _BRACKET_SECONDS)
+        return ControllerOutcome.of(self.entry, design, *with_brackets(verification, seconds))
 
     def run(self) -> ControllerOutcome:
         return self.judge(self.design())

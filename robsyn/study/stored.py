@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any, Literal
 
 import control
@@ -15,10 +16,13 @@ from robsyn.models.cascade.controller import CascadeController
 from robsyn.models.controller import PID
 from robsyn.models.laws import SampledController
 from robsyn.models.systems import as_system, state_space
-from robsyn.study.formats import FORMAT, check_format
-from robsyn.study.outcome import ControllerOutcome
+from robsyn.study.formats import RESULTS_FORMAT, check_format
+from robsyn.study.outcome import ControllerOutcome, RequirementOutcome
 from robsyn.study.summary import Summary
 from robsyn.support.files import PathLike, read_bytes
+
+# The period of a linear controller in continuous time. A cascade keeps its own periods among its settings.
+_CONTINUOUS = 0
 
 
 class _StoredOutcome(BaseModel):
@@ -33,6 +37,8 @@ class _StoredOutcome(BaseModel):
     scored_on: str = ""
     norms: dict[str, float] = {}
     witness: dict[str, float] | None = None
+    certificate: str | None = None
+    requirements: tuple[RequirementOutcome, ...] = ()
     controller: dict[str, Any] | None = None
 
 
@@ -46,12 +52,12 @@ class _StoredSummary(BaseModel):
     versions: dict[str, str] = {}
 
 
-def summary_to_json(summary: Summary, certificates: Mapping[str, str]) -> str:
-    """`certificates` gives the file of each controller that has one."""
-    document = {"format": FORMAT} | {name: getattr(summary, name) for name in _StoredSummary.model_fields}
+def summary_to_json(summary: Summary) -> str:
+    document = {"format": RESULTS_FORMAT} | {name: getattr(summary, name) for name in _StoredSummary.model_fields}
     document["controllers"] = {
         name: {key: getattr(outcome, key) for key in _StoredOutcome.model_fields}
-        | {"controller": _definition(outcome.controller), "certificate": certificates.get(name)}
+        | {"requirements": [asdict(each) for each in outcome.requirements]}
+        | {"controller": _definition(outcome.controller), "period": _CONTINUOUS}
         for name, outcome in summary.controllers.items()
     }
     return json.dumps(_strict(document), indent=1, allow_nan=False) + "\n"
@@ -62,8 +68,10 @@ def read_summary(path: PathLike) -> Summary:
         document = json.loads(read_bytes(path, limits.DATA_FILE_BYTES))
         if not isinstance(document, dict) or "format" not in document:
             raise InputError(f"{path} is not a results.json of robsyn: it has no format number.")
-        check_format(document["format"], str(path))
+        check_format(document["format"], str(path), RESULTS_FORMAT)
         stored = _StoredSummary.model_validate(document)
+        if any(each.get("period", _CONTINUOUS) != _CONTINUOUS for each in document["controllers"].values()):
+            raise InputError(f"{path} has a controller with a period, which this robsyn cannot read. Upgrade robsyn.")
         outcomes = {
             name: ControllerOutcome(
                 **dict(each) | {"controller": _controller(each.controller), "parameters": _loose(each.parameters)}

@@ -9,14 +9,15 @@ from typing import Any
 
 from robsyn import __version__, limits
 from robsyn.errors import DesignError, InputError
-from robsyn.loops.scores import LFT_SCORES, SCORES, badness, read_requirements, score_name
+from robsyn.loops.scores import LFT_SCORES, NORMS, badness, read_requirements, score_name, scores_with
 from robsyn.models.accepted import ExecutorLike
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value, whole_number
 from robsyn.models.scenario import Scenario
-from robsyn.study.entry import Entry, read_arguments, read_entry, read_method, read_scenario
-from robsyn.study.export import save_all
-from robsyn.study.formats import FORMAT, check_format
+from robsyn.models.weights import read_weightings
+from robsyn.study.entry import Entry, read_arguments, read_entry, read_method, read_scenario, read_weight_table
+from robsyn.study.export import save_all, with_certificate_files
+from robsyn.study.formats import STUDY_FORMAT, check_format
 from robsyn.study.methods import TRADEOFF
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.plants import read_plant
@@ -27,7 +28,7 @@ from robsyn.support.files import PathLike
 from robsyn.support.parallel import check_executor
 
 _KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict")
-_TABLES = ("plant", "controllers", "scenario", "require", "tradeoff")
+_TABLES = ("plant", "controllers", "scenario", "require", "tradeoff", *NORMS.values())
 # Up to this many plants, a controller's whole verification is one task for a worker.
 _FEW_PLANTS = 64
 _LIBRARIES = ("numpy", "scipy", "control", "slycot", "python-flint", "cvxpy", "clarabel", "scs", "casadi")
@@ -52,7 +53,8 @@ class Study:
     def run(self, executor: ExecutorLike | None = None, strict: bool = False) -> "Results":
         """Design and verify every controller, on the workers of an executor or Dask client if one is given.
 
-        With `strict`, as with the study's key of that name, only a controller that is proved passes.
+        With `strict`, as with the study's key of that name, a controller passes only if its stability is proved, and
+        each requirement that has a theorem.
         """
         check_executor(executor)
         spread_plants = self.plant.size > _FEW_PLANTS
@@ -80,6 +82,7 @@ class Results(Summary):
         cls, study: Study, outcomes: Sequence[ControllerOutcome], notes: tuple[str, ...], tradeoff: object
     ) -> "Results":
         controllers = {trial.entry.name: outcome for trial, outcome in zip(study.trials, outcomes, strict=True)}
+        controllers = with_certificate_files(controllers)
         # Only controllers that were given the same work compete.
         rivals: dict[str, list[str]] = {}
         for trial in study.trials:
@@ -112,7 +115,7 @@ def _standing(outcome: ControllerOutcome, rank_by: str) -> tuple[Any, ...]:
 def read_study(path: Path, render: Callable[[Results], str]) -> Study:
     top = Table.read(path)
     with top.located():
-        check_format(top.get("format", FORMAT), "This study")
+        check_format(top.get("format", STUDY_FORMAT), "This study", STUDY_FORMAT)
         values = top.values([*_KEYS, *_TABLES], required=["plant", "controllers"])
         title, description = (_text(values.get(key, ""), key) for key in ("title", "description"))
         seed = whole_number(values.get("seed", 0), "seed")
@@ -125,11 +128,19 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
     if "scenario" in values:
         scenario, base = read_scenario(top.child(values["scenario"], "scenario"), plant, base)
     generalised = _is_generalised(tables)
-    known = LFT_SCORES if generalised else SCORES
+    norms = [norm for norm in NORMS.values() if norm in values]
+    weights = {norm: read_weight_table(top, norm, top.child(values[norm], norm).entries) for norm in norms}
+    with top.located():
+        if generalised and weights:
+            raise InputError(
+                f"{norms[0]} weights a loop u = C (r - y), but this study's methods take a generalised plant."
+            )
+        weightings = read_weightings(weights.get("hinf"), weights.get("h2"), *plant.shape)
+    known = LFT_SCORES if generalised else scores_with(weightings)
     wanted = top.child(values.get("require", {}), "require")
     with wanted.located():
-        require = read_requirements(wanted.values(known), known)
-    entries = [read_entry(name, table, plant, scenario, base, require) for name, table in tables.items()]
+        require = read_requirements(wanted.values(dict.fromkeys([*known, *NORMS])), known)
+    entries = [read_entry(name, table, plant, scenario, base, require, weights) for name, table in tables.items()]
     with top.located():
         rank_by = score_name(values.get("rank_by", known[0]), known)
         if generalised and any(entry.scenario for entry in entries):
@@ -142,7 +153,7 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
         tradeoff = Entry("tradeoff", TRADEOFF, plant, read_arguments(table, TRADEOFF, ()), None, table)
     # All controllers are measured on the same channels, whichever of them a method was asked to lower.
     nz2 = next((entry.arguments["nz2"] for entry in entries if "nz2" in entry.arguments), 0) if generalised else None
-    trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed, strict) for entry in entries)
+    trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed, strict, weights) for entry in entries)
     return Study(
         title or path.stem, description, plant, scenario, require, rank_by, trials, tradeoff, top.source, render
     )

@@ -17,7 +17,7 @@ class Summary:
     Attributes
     ----------
     controllers : dict of ControllerOutcome
-        Each has `.controller`, `.status`, `.passed`, `.parameters`, `.worst` and `.failures`.
+        Each has `.controller`, `.status`, `.passed`, `.parameters`, `.worst`, `.failures` and `.requirements`.
     rankings : tuple of tuples of str
         For each scenario, its controllers from best to worst: those that pass first, then by `rank_by`.
     study_text : str
@@ -54,6 +54,14 @@ class Summary:
             for name, o in outcomes
         ]
 
+    def _requirements(self) -> list[str]:
+        return [
+            f"{name}: {each.name} {each.bound}: {each.status_in_words}. {each.worst_in_words}"
+            for ranking in self.rankings
+            for name in ranking
+            for each in self[name].requirements
+        ]
+
     def __repr__(self) -> str:
         cells = [
             ["controller", "status", "passed", *self.headline_scores],
@@ -63,8 +71,9 @@ class Summary:
         lines = (
             "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells
         )
-        return "\n".join([f"{self.title}: worst scores among the plants tried", *lines])
+        return "\n".join([f"{self.title}: worst scores among the plants tried", *lines, *self._requirements()])
 
     def _repr_html_(self) -> str:
         header = ["controller", "status", "passed", *self.headline_scores]
-        return html_table(self.title, ["Worst scores among the plants tried."], header, self._rows())
+        lines = [*self._requirements(), "Worst scores among the plants tried:"]
+        return html_table(self.title, lines, header, self._rows())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from html import escape
 from typing import Any
 
@@ -21,6 +22,15 @@ def shown(value: Any, digits: int = 4) -> str:
     return str(value)
 
 
+def shown_range(low: float, high: float, digits: int = 4) -> str:
+    """Rounded outwards, so that the range shown holds the true one."""
+    ends = (
+        float(Context(digits, rounding).plus(Decimal(repr(float(end)))))
+        for end, rounding in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
+    )
+    return " to ".join(shown(end, digits) for end in ends)
+
+
 def html_table(title: str, lines: Iterable[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """A titled table for a notebook. All text is escaped."""
 
@@ -34,3 +44,8 @@ def html_table(title: str, lines: Iterable[str], header: Sequence[str], rows: It
 def printable(text: str) -> str:
     """A user's text without the control characters that would steer a terminal."""
     return "".join(letter if letter.isprintable() or letter in "\n\xa0" else "?" for letter in text)
+
+
+def pole_text(pole: complex) -> str:
+    real = f"{pole.real + 0:.4g}"
+    return f"{real} ± {abs(pole.imag):.4g}j" if abs(pole.imag) > 1e-6 * abs(pole) else real

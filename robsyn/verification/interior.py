@@ -16,7 +16,7 @@ from robsyn.verification.sweep import Tried
 _SCATTERED = 16
 _ROUNDS, _FINEST_STEP = 16, 2e-3
 # Scores that are often zero, and how far from it rounding leaves them.
-_ROUNDING = {"overshoot": 1e-6, "steady_error": 1e-9}
+_ROUNDING = {"overshoot": 1e-6, "undershoot": 1e-6, "steady_error": 1e-9}
 
 
 def search_interior(scorer: Scorer, tried: Tried, deadline: Deadline) -> Tried:

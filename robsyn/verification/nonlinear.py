@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
-from robsyn.loops.close import ClosedFamily
+from robsyn.loops.close import FEEDBACK, ClosedFamily, Wiring
 from robsyn.loops.response.oscillation import Trace, lasting_oscillations
 from robsyn.loops.scores import badness, columns
 from robsyn.loops.state_loops import FEW_STATES
@@ -26,6 +26,9 @@ from robsyn.support.arrays import Array, Rows
 from robsyn.support.deadline import Deadline
 from robsyn.verification.incidents import place
 
+# An error is stuck if it moves by less than this share in the second half of a run this many times as long.
+_AT_REST, _LONG_RUN = 1e-4, 64
+
 
 @dataclass(frozen=True)
 class NonlinearScorer:
@@ -35,6 +38,7 @@ class NonlinearScorer:
     controller: Any
     scenario: Scenario | None
     time_limit: float
+    wiring: Wiring = FEEDBACK
 
     @property
     def chunk(self) -> int:
@@ -50,7 +54,7 @@ class NonlinearScorer:
         # With no linear model to judge it by, a sampled controller has to show that it settles.
         if isinstance(self.controller, SampledController):
             return "diverged_at", "unsettled_at"
-        return ("diverged_at", "oscillates_from") if self.scenario else ()
+        return ("diverged_at", "oscillates_from", "stuck_at", "off_setpoint_at") if self.scenario else ()
 
     def linearised(self, points: Array) -> list[tuple[int, float | None, control.StateSpace]]:
         """For each working point of these members: the member's row, when its level begins, and the linear model."""
@@ -74,6 +78,10 @@ class NonlinearScorer:
             scores, points = columns(rows, rows[0].keys() & names), points[: len(runs)]
             if "oscillates_from" in names:
                 scores["oscillates_from"] = self._oscillations(self.scenario, points, runs)
+            if "stuck_at" in names:
+                scores["stuck_at"] = np.array(
+                    [self._stuck_at(self.scenario, *pair) for pair in zip(points, runs, strict=True)]
+                )
         if local := [name for name in names if name not in scores]:
             owners, _, models = zip(*self.linearised(points), strict=True)
             firsts = np.searchsorted(owners, np.arange(len(points)))
@@ -83,7 +91,21 @@ class NonlinearScorer:
 
     def _linear_scores(self, models: Collection[control.StateSpace], names: Collection[str]) -> dict[str, Array]:
         linear = PlantSet(models)
-        return ClosedFamily(linear, self.controller)(linear.points(0, len(models))).scores(names)
+        return ClosedFamily(linear, self.controller, self.wiring)(linear.points(0, len(models))).scores(names)
+
+    def _stuck_at(self, scenario: Scenario, point: Array, run: Simulation) -> float:
+        """The error at which integral action leaves the loop for good, past a fold; infinite if it does not."""
+        if run.settled or run.diverged or np.isfinite(Transfer.of(self.controller).static_gain):
+            return np.inf
+        if not self.family.holds_last_level(point, scenario):
+            return np.inf
+        held = scenario.held(scenario.duration, _LONG_RUN * scenario.duration)
+        with suppress(InputError):  # The time limit ended the run.
+            (longer,) = run_members(self.family, self.controller, held, point[None], self.time_limit)
+            late = longer.signals["e"][longer.time > held.duration / 2]
+            if not longer.settled and late.size and np.ptp(late) < _AT_REST * abs(late[-1]):
+                return float(abs(late[-1]))
+        return np.inf
 
     def _oscillations(self, scenario: Scenario, points: Array, runs: list[Simulation]) -> Array:
         def rerun(rows: Rows, other: Scenario) -> list[Trace]:
@@ -99,9 +121,9 @@ class NonlinearScorer:
 
 
 def _incidents(run: Simulation) -> dict[str, float]:
-    if run.diverged_at is not None:
-        return {"diverged_at": run.diverged_at, "unsettled_at": np.inf}
-    return {"diverged_at": np.inf, "unsettled_at": np.inf if run.settled else run.time[-1]}
+    diverged = np.inf if run.diverged_at is None else run.diverged_at
+    unsettled = np.inf if run.settled or run.diverged else run.time[-1]
+    return {"diverged_at": diverged, "unsettled_at": unsettled, "off_setpoint_at": unsettled}
 
 
 def local_verdict(scorer: NonlinearScorer, deadline: Deadline, seed: int) -> Verdict:

@@ -1,18 +1,37 @@
 """What verification returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
-from robsyn.loops.scores import FLOORS, badness, score_name
+import control
+
+from robsyn.loops.close import Wiring
+from robsyn.loops.scores import score_name
+from robsyn.models.scenario import Scenario
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.verdict import Verdict, Witness
 from robsyn.support.arrays import Array
 from robsyn.support.display import html_table
+from robsyn.verification.requirements import Requirement
 from robsyn.verification.sweep import Tried
 
 
-def passed_in_words(passed: bool, status: str) -> str:
-    return "no" if not passed else "yes" if status == "proved" else "yes, unproved"
+class Judged(Protocol):
+    @property
+    def status(self) -> str: ...
+
+    @property
+    def provable(self) -> bool: ...
+
+
+def is_proved(stability: str, requirements: Iterable[Judged]) -> bool:
+    """Whether stability is proved, and each requirement that has a theorem."""
+    return stability == "proved" and all(each.status == "proved" for each in requirements if each.provable)
+
+
+def passed_in_words(passed: bool, proved: bool) -> str:
+    return "no" if not passed else "yes" if proved else "yes, unproved"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,28 +44,6 @@ class Worst:
     label: str
     parameters: dict[str, float]
     point: Array = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Requirement:
-    """A limit on a score, beside the worst value among the plants tried."""
-
-    name: str
-    limit: float
-    worst: float
-
-    @property
-    def met(self) -> bool:
-        return badness(self.name, self.worst) <= badness(self.name, self.limit)
-
-    @property
-    def bound(self) -> str:
-        return f"at {'least' if self.name in FLOORS else 'most'} {self.limit:g}"
-
-    def __str__(self) -> str:
-        return (
-            f"{self.name} must be {self.bound}, {'and its worst is' if self.met else 'but reaches'} {self.worst:.5g}."
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,18 +60,27 @@ class Verification:
         When proved or refuted, the evidence: `.save(path)` writes it for `check_certificate`.
     scores : dict of arrays
         One value for each plant tried: the nominal one, the vertices, then any worse ones from inside the family.
+    requirements : tuple of Requirement
+        Each has a `status` of its own, with `.certificate`, `.witness` and `.explanation`.
     passed : bool
         Whether there are no `failures`. Unless `strict` was asked for, a loop can pass with the status "sampled".
     notes : tuple of str
-        What to know about the call, such as a design that was made for the opposite sign of feedback.
+        What to know about the call, such as a design that was made for the opposite sign of feedback, or runs
+        of a nonlinear plant that did not settle.
     """
 
     verdict: Verdict
     tried: Tried
-    limits: dict[str, float]
+    requirements: tuple[Requirement, ...]
     faults: tuple[str, ...] = ()
     strict: bool = False
     notes: tuple[str, ...] = ()
+    # With the family, this is the linear loop, so that its scores can be bounded without another sweep.
+    loop: tuple[control.LTI, Wiring, Scenario | None] | None = None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {requirement.name: requirement.limit for requirement in self.requirements}
 
     @property
     def status(self) -> str:
@@ -101,11 +107,6 @@ class Verification:
         return {name: float(values[self.tried.worst(name)]) for name, values in self.scores.items()}
 
     @property
-    def requirements(self) -> tuple[Requirement, ...]:
-        worst = self.worst_scores
-        return tuple(Requirement(name, limit, worst[name]) for name, limit in self.limits.items())
-
-    @property
     def failures(self) -> tuple[str, ...]:
         """A sentence for each reason why the loop does not pass."""
         if self.status == "refuted":
@@ -115,6 +116,12 @@ class Verification:
             failures.insert(0, "A plant of the family has a pole on the imaginary axis, or too near it to tell.")
         elif self.strict and self.status != "proved":
             failures.insert(0, "Stability is not proved, which strict requires.")
+        elif self.strict:
+            failures += (
+                f"That {each.name} is {each.bound} is not proved, which strict requires. {each.explanation}"
+                for each in self.requirements
+                if each.provable and each.met and each.status != "proved"
+            )
         return tuple(failures)
 
     @property
@@ -129,15 +136,25 @@ class Verification:
         return Worst(name, value, family.member(point), self.tried.label(index), family.named(point), point)
 
     def _summary(self) -> list[str]:
-        return [self.explanation, *self.failures, f"Scored on {self.tried.description}.", *self.notes]
+        statuses = (
+            f"{each.name} {each.bound}: {each.status}."
+            + f" {each.explanation}" * (each.status != "proved" and each.verdict is not self.verdict)
+            for each in self.requirements
+        )
+        return [self.explanation, *statuses, *self.failures, f"Scored on {self.tried.description}.", *self.notes]
 
     def __repr__(self) -> str:
         shown = {"iae", "ise", "ms", "hinf_norm", "h2_norm", *self.limits}
         worst = "".join(f", worst {name}={value:.5g}" for name, value in self.worst_scores.items() if name in shown)
-        passed = f"{self.passed}{' (unproved)' * (self.passed and self.status != 'proved')}"
+        passed = f"{self.passed}{' (unproved)' * (self.passed and not is_proved(self.status, self.requirements))}"
         return "\n  ".join([f"Verification({self.status}, passed={passed}{worst})", *self._summary()])
 
     def _repr_html_(self) -> str:
-        rows = [(name, self.scores[name][0], value) for name, value in self.worst_scores.items()]
-        title = f"{self.status.capitalize()}. Passed: {passed_in_words(self.passed, self.status)}"
-        return html_table(title, self._summary(), ("score", "nominal", "worst tried"), rows)
+        required = {each.name: f"{each.bound}: {each.status}" for each in self.requirements}
+        header = ("score", "nominal", "worst tried", "required")[: 4 if required else 3]
+        rows = [
+            (name, self.scores[name][0], value, required.get(name, ""))[: len(header)]
+            for name, value in self.worst_scores.items()
+        ]
+        passed = passed_in_words(self.passed, is_proved(self.status, self.requirements))
+        return html_table(f"{self.status.capitalize()}. Passed: {passed}", self._summary(), header, rows)

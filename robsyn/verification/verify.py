@@ -1,6 +1,7 @@
 """The one way in which every controller is judged."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,9 +9,17 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
-from robsyn.loops.close import FEEDBACK, ClosedFamily, Wiring
-from robsyn.loops.scores import LFT_SCORES, SCORES, TIME_SCORES, read_requirements, score_name, unstable_scores
-from robsyn.models.accepted import ControllerLike, ExecutorLike, Limits
+from robsyn.exact.requirements import BOUNDED
+from robsyn.loops.close import ClosedFamily, Wiring
+from robsyn.loops.scores import (
+    LFT_SCORES,
+    TIME_SCORES,
+    read_requirements,
+    score_name,
+    scores_with,
+    unstable_scores,
+)
+from robsyn.models.accepted import ControllerLike, ExecutorLike, Limits, Weights
 from robsyn.models.coerce import PlantLike, as_linear_plant, as_plant
 from robsyn.models.controller import unwrap_design
 from robsyn.models.families.family import Family
@@ -19,16 +28,20 @@ from robsyn.models.numbers import is_list, truth_value, whole_number
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario, as_scenario
 from robsyn.models.systems import as_system
-from robsyn.proofs.decide import decide
-from robsyn.proofs.question import Question
+from robsyn.models.weights import read_weightings
+from robsyn.proofs.decide import verdict_of
+from robsyn.proofs.question import STABLE, Question
+from robsyn.proofs.table import settle
+from robsyn.proofs.verdict import Verdict
 from robsyn.simulation.simulate import checked_loop
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, NEVER, Deadline
 from robsyn.support.display import shown
 from robsyn.support.parallel import check_executor
-from robsyn.verification.incidents import without_incidents
+from robsyn.verification.incidents import notes_on_runs, without_incidents
 from robsyn.verification.interior import least_stable, search_interior, with_worse
 from robsyn.verification.nonlinear import NonlinearScorer, local_verdict
+from robsyn.verification.requirements import Bounds, Requirement
 from robsyn.verification.result import Verification
 from robsyn.verification.scorers import LinearScorer, Scorer
 from robsyn.verification.segment_peaks import peak_points
@@ -50,6 +63,8 @@ def verify(
     seed: int = 0,
     scores: Collection[str] | None = None,
     strict: bool = False,
+    hinf: Weights | None = None,
+    h2: Weights | None = None,
 ) -> Verification:
     """Prove or refute that u = C (r - y) stabilises every plant of a family, and score the loop.
 
@@ -60,7 +75,7 @@ def verify(
     controller
         A linear system of any order, or a `Design`.
     require : dict, optional
-        A ceiling on each named score, or a floor on `gain_margin` and `phase_margin`.
+        A ceiling on each named score, or a floor on a margin.
     scenario : Scenario, optional
         What the scores in time are for. By default a unit set-point step, over an infinite horizon.
     executor : concurrent.futures.Executor or Dask client, optional
@@ -72,7 +87,9 @@ def verify(
     scores : list of str, optional
         Compute only these scores, besides those in `require`.
     strict : bool
-        Pass only if stability is proved. Otherwise a `sampled` loop that shows no fault passes, marked as unproved.
+        Pass only if stability is proved, and each requirement that has a theorem.
+    hinf, h2 : mapping, optional
+        Weights on "S", "KS", "T" and "GS", as in `mixed_sensitivity`. They add the scores `hinf_norm` and `h2_norm`.
 
     Returns
     -------
@@ -95,12 +112,16 @@ def verify(
     ('proved', True)
     """
     family, scenario = as_plant(plant), as_scenario(scenario)
-    known = TIME_SCORES if isinstance(unwrap_design(controller), SampledController) else SCORES
+    wiring = Wiring(weights=read_weightings(hinf, h2, *family.shape))
+    sampled = isinstance(unwrap_design(controller), SampledController)
+    if sampled and wiring.weights:
+        raise InputError("hinf and h2 weight a linear loop, and this controller has no linear model. Leave them out.")
+    known = TIME_SCORES if sampled else scores_with(wiring.weights)
     job = _Job(known, require, scores, executor, time_limit, seed, strict, _sign_notes(controller, lft=False))
     controller = checked_loop(family, controller, scenario, job.deadline if job.bounded else NEVER)
     if not family.is_linear:
-        return job.nonlinear(NonlinearScorer(family, controller, scenario, job.deadline.time_limit))
-    return job.linear(family, controller, FEEDBACK, scenario)
+        return job.nonlinear(NonlinearScorer(family, controller, scenario, job.deadline.time_limit, wiring))
+    return job.linear(family, controller, wiring, scenario)
 
 
 def verify_lft(
@@ -143,6 +164,11 @@ def verify_lft(
     >>> result.status, round(result.worst("hinf_norm").value, 6)
     ('proved', 0.5)
     """
+    job = _Job(LFT_SCORES, require, None, executor, time_limit, seed, strict, _sign_notes(K, lft=True))
+    return job.linear(*read_lft(P, K, nz2))
+
+
+def read_lft(P: PlantLike, K: ControllerLike, nz2: int) -> tuple[Family, control.LTI, Wiring]:
     family, controller = as_linear_plant(P), as_system(unwrap_design(K), "K")
     if family.has_delay:
         raise InputError("P must be a generalised plant without dead time, or a PlantSet or PolytopicPlant of them.")
@@ -157,8 +183,7 @@ def verify_lft(
     nz2 = whole_number(nz2, "nz2")
     if nz2 > outputs - controller.ninputs:
         raise InputError(f"nz2 is {nz2}, but the loop has only {outputs - controller.ninputs} outputs.")
-    job = _Job(LFT_SCORES, require, None, executor, time_limit, seed, strict, _sign_notes(K, lft=True))
-    return job.linear(family, controller, Wiring(True, nz2))
+    return family, controller, Wiring(True, nz2)
 
 
 def _measuring_states(system: control.StateSpace, disturbed: bool) -> control.StateSpace:
@@ -201,17 +226,32 @@ class _Job:
         self.executor, self.seed = executor, whole_number(seed, "seed")
         self.deadline = Deadline(DEFAULT_TIME_LIMIT if time_limit is None else time_limit)
         self.bounded = time_limit is not None
+        # Of the time that is left, what the sweep may take. Proofs of scores come after it, and are worth more.
+        self.share = 0.5 if self.limits.keys() & BOUNDED else 0.9
 
     def _sweep(self, scorer: Scorer) -> tuple[Tried, tuple[str, ...]]:
         """The scores of the vertices, and what went wrong on the way."""
         left, names = self.deadline.share(), [*self.names, *scorer.incidents]
-        swept = sweep(scorer, names, self.executor, self.deadline.share(0.9) if self.bounded else NEVER, self.seed)
+        swept = sweep(
+            scorer, names, self.executor, self.deadline.share(self.share) if self.bounded else NEVER, self.seed
+        )
         self.deadline = self.deadline if self.bounded else Deadline(left.time_limit)
-        tried, faults = without_incidents(swept)
-        if (missed := tried.family.size - len(tried)) and (self.limits or scorer.incidents):
-            what = "requirements" if self.limits else "scenario"
+        self.notes += notes_on_runs(swept)
+        return without_incidents(swept)
+
+    def _result(
+        self,
+        verdict: Verdict,
+        scorer: Scorer,
+        tried: Tried,
+        requirements: tuple[Requirement, ...],
+        faults: tuple[str, ...],
+    ) -> Verification:
+        unchecked = any(each.status == "sampled" for each in requirements)
+        if (missed := tried.family.size - tried.numbered) and (unchecked or scorer.incidents):
+            what = "requirements" if unchecked else "scenario"
             faults += (f"The time limit left the {what} unchecked on {missed:,} plants.",)
-        return tried, faults
+        return Verification(verdict, tried, requirements, faults, self.strict, self.notes)
 
     def linear(
         self, family: Family, controller: control.LTI, wiring: Wiring, scenario: Scenario | None = None
@@ -219,24 +259,28 @@ class _Job:
         closed = ClosedFamily(family, controller, wiring, scenario, self.deadline if self.bounded else NEVER)
         scorer = LinearScorer(closed, closed.nominal.chunk(scenario), self.deadline.time_limit / 2)
         # The proof is about the controller as given: a realisation in floats could round away a pole that cancels.
-        verdict = decide(Question(family, controller, self.deadline.share(0.8), self.seed, wiring))
+        question = Question(family, controller, self.deadline.share(0.8), self.seed, wiring)
+        verdict = verdict_of(question, stability := settle(question))
         tried, faults = self._sweep(scorer)
         if family.has_interior and verdict.status != "refuted":
-            if len(family.sixteen_points) and {"ms", "mt"} & set(self.names):
+            if len(family.sixteen_points) and {"ms", "mt", "ms_input", "mt_input"} & set(self.names):
                 tried = with_worse(scorer, tried, peak_points(family, controller))
-            tried = search_interior(scorer, tried, self.deadline.share(0.8))
+            tried = search_interior(scorer, tried, self.deadline.share(self.share - 0.1))
         unstable = np.flatnonzero(tried.scores["abscissa"] >= 0)
         if verdict.status == "sampled":
             point, abscissa = least_stable(scorer, tried, Deadline(max(self.deadline.remaining / 2, _LAST_LOOK)))
             if abscissa >= min(_NEAR_AXIS * tried.scores["abscissa"].min(), 0):
                 suspects = np.array([point, *(tried.point(int(index)) for index in unstable[:16])])
-                again = Deadline(max(self.deadline.remaining, _LAST_LOOK))
-                second = decide(Question(family, controller, again, self.seed, wiring, suspects))
-                verdict = second if second.status != "sampled" else verdict
+                again = question.about(STABLE, Deadline(max(self.deadline.remaining, _LAST_LOOK)), suspects)
+                if (second := settle(again)).holds is not None:
+                    verdict, stability = verdict_of(again, second), second
                 faults += _unproved_instability(scorer, point, abscissa) if verdict.status == "sampled" else ()
         if verdict.witness is not None and not unstable.size:
             tried = _with_witness(scorer, tried, verdict.witness.point)
-        return Verification(verdict, tried, self.limits, faults, self.strict, self.notes)
+        self.bounds = Bounds(question, stability, scorer, tried)
+        requirements = self.bounds.requirements(self.limits, verdict, self.deadline)
+        result = self._result(verdict, scorer, self.bounds.tried, requirements, faults)
+        return replace(result, loop=(controller, wiring, scenario))
 
     def nonlinear(self, scorer: NonlinearScorer) -> Verification:
         verdict = local_verdict(scorer, self.deadline.share(0.5), self.seed)
@@ -245,7 +289,9 @@ class _Job:
             faults += _unproved_instability(
                 scorer, tried.point(tried.worst("abscissa")), tried.scores["abscissa"].max()
             )
-        return Verification(verdict, tried, self.limits, faults, self.strict, self.notes)
+        worst = {name: float(tried.scores[name][tried.worst(name)]) for name in self.limits}
+        requirements = tuple(Requirement(name, limit, worst[name]) for name, limit in self.limits.items())
+        return self._result(verdict, scorer, tried, requirements, faults)
 
 
 def _unproved_instability(scorer: Scorer, point: Array, abscissa: float) -> tuple[str]:

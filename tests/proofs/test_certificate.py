@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import robsyn as rs
-from robsyn.exact import checker
+from robsyn.exact import checker, stability
 from robsyn.proofs.certificate import CERTIFICATE_BYTES, CERTIFICATE_VALUES, examine_certificate
 from robsyn.proofs.exclusion import search_exclusion
 from robsyn.proofs.question import Question
@@ -88,7 +88,7 @@ def test_a_forged_digest_cannot_turn_a_verdict(name, check):
         ("routh", ("plant", "members", 1, "num", 0), "-2"),
         ("sixteen_plants", ("plant", "den", 2, 0), "0.01"),
         ("sixteen_plants", ("loop",), "P.lft(K)"),
-        ("segments", ("theorem",), checker.SIXTEEN_PLANTS),
+        ("segments", ("theorem",), stability.SIXTEEN_PLANTS),
         ("edges", ("plant", "num", 2, "1"), "0.57"),
         ("bernstein", ("plant", "num", 0, "1"), "0.51"),
         ("bernstein", ("evidence", "subdivisions"), []),
@@ -97,7 +97,7 @@ def test_a_forged_digest_cannot_turn_a_verdict(name, check):
         ("zero_exclusion", ("plant", "parameters", 0, "range"), ["1", "1"]),
         ("zero_exclusion", ("evidence", "frequency scale"), "0"),
         ("each_member", ("plant", "members", 1, "delay"), "9"),
-        ("each_member", ("evidence", "members", 1), {"theorem": checker.ROUTH, "evidence": {}}),
+        ("each_member", ("evidence", "members", 1), {"theorem": stability.ROUTH, "evidence": {}}),
         ("common_lyapunov", ("plant", "vertices", 0, "A", 0, 1), "40"),
         ("varying_lyapunov", ("plant", "vertices", 0, "A", 0, 0), "0.1"),
         ("lft_lyapunov", ("controller", "num", 0), "3"),
@@ -134,7 +134,7 @@ def claim_about(den, delay, low, theorem="edge theorem"):
     plant = {"kind": "parametric", "parameters": [{"name": "a", "range": [low, "0.5"]}], "num": [{"1": "1"}]}
     plant |= {"den": den, "delay": dict(zip(("num", "den"), delay, strict=True))}
     content = CONTENTS["edges"] | {"plant": plant, "controller": {"num": ["1"], "den": ["1"], "delay": "0"}}
-    if theorem != checker.WITNESS:
+    if theorem != stability.WITNESS:
         return content
     content |= {"verdict": "refuted", "theorem": theorem, "evidence": {"member": ["0.5"], "reason": {}}}
     return changed(content, ("controller", "num"), ["-9"])
@@ -146,14 +146,14 @@ ONE, A = {"1": "1"}, {"a": "1"}
 @pytest.mark.parametrize(
     ("den", "delay", "theorem"),
     [
-        ([A], ({}, ONE), checker.EDGES),
-        ([ONE, ONE], ({}, A), checker.EDGES),
-        ([ONE, ONE], ({}, {"a^2": "1", "1": "-0.01"}), checker.EDGES),
-        ([A], (ONE, ONE), checker.WITNESS),
-        ([{"a^2": "1"}], (ONE, ONE), checker.WITNESS),
-        ([ONE], (A, ONE), checker.WITNESS),
-        ([ONE], ({"a": "-1"}, {"1": "-1"}), checker.WITNESS),
-        ([ONE], (A, A), checker.WITNESS),
+        ([A], ({}, ONE), stability.EDGES),
+        ([ONE, ONE], ({}, A), stability.EDGES),
+        ([ONE, ONE], ({}, {"a^2": "1", "1": "-0.01"}), stability.EDGES),
+        ([A], (ONE, ONE), stability.WITNESS),
+        ([{"a^2": "1"}], (ONE, ONE), stability.WITNESS),
+        ([ONE], (A, ONE), stability.WITNESS),
+        ([ONE], ({"a": "-1"}, {"1": "-1"}), stability.WITNESS),
+        ([ONE], (A, A), stability.WITNESS),
     ],
 )
 def test_the_plant_must_exist_on_the_whole_box(den, delay, theorem, check):
@@ -202,7 +202,7 @@ def test_fuzzed_content_gives_an_answer_or_an_input_error(name, check):
         (b'{"format": 1, "controllers": {}}', "not a certificate"),
         (b'{"format": true, "verdict": "proved"}', "no format number"),
         (b'{"format": 1, "verdict": "proved", "verdict": "refuted"}', "repeated"),
-        (b'{"format": 2}', "format 2, which is newer"),
+        (b'{"format": 3}', "format 3, which is newer"),
     ],
     ids=range(8),
 )

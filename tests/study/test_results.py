@@ -47,7 +47,7 @@ def test_a_failure_leaves_the_others_to_run_and_ranks_last(saved):
 def test_results_are_strict_json(saved):
     document = json.loads((saved[1] / "results.json").read_text(), parse_constant=pytest.fail)
     installed = document["controllers"]["installed"]
-    assert (document["format"], installed["status"], installed["passed"]) == (1, "proved", True)
+    assert (document["format"], installed["status"], installed["passed"]) == (2, "proved", True)
     assert installed["parameters"] == {"kp": 4, "ki": 0.5}
     # The slowest plant does not overshoot, so its IAE is a0/(b0 ki).
     assert installed["worst"]["iae"] == pytest.approx(2 / (0.5 * 0.5), rel=1e-4)
@@ -70,7 +70,9 @@ def test_names_stay_text_in_files(saved):
     assert sorted(path.name for path in out.parent.iterdir()) == ["out", "study.toml"]
     assert sorted(path.name for path in (out / "certificates").iterdir()) == [
         "1_1.json",
+        "1_1.ms.json",
         "installed.json",
+        "installed.ms.json",
         "script.json",
     ]
     assert all(rs.check_certificate(path) for path in (out / "certificates").iterdir())
@@ -118,13 +120,17 @@ def test_a_new_run_removes_only_its_own_stale_certificates(tmp_path):
     load(tmp_path, STUDY).run().save(tmp_path / "out")
     (tmp_path / "out/certificates/mine.json").write_text("{}")
     load(tmp_path, STUDY.replace("installed", "renamed")).run().save(tmp_path / "out")
-    assert sorted(path.name for path in (tmp_path / "out/certificates").iterdir()) == ["mine.json", "renamed.json"]
+    assert sorted(path.name for path in (tmp_path / "out/certificates").iterdir()) == [
+        "mine.json",
+        "renamed.json",
+        "renamed.ms.json",
+    ]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": 2}', "format 2, which is newer"),
+        ('{"format": 3}', "format 3, which is newer"),
         ("[]", "no format number"),
         ('{"format": 1', "damaged"),
         ('{"format": 1, "controllers": {"a": {"passed": true}}}', "controllers.a.status"),

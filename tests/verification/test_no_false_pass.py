@@ -165,3 +165,12 @@ def test_a_design_for_the_other_sign_gets_a_note():
     assert rs.verify_lft(P, design).notes == ()
     assert "opposite sign" in rs.verify_lft(P, rs.simc("exp(-s)/(5*s + 1)")).notes[0]
     assert rs.verify("1/(s + 1)", rs.mixed_sensitivity("1/(s + 1)", h2={"S": "1/s", "KS": 1})).notes == ()
+
+
+@pytest.mark.parametrize("limits", [(0, 5), None])
+@pytest.mark.parametrize(("first", "passed"), [(0.35, True), (0.5, False)])
+def test_a_loop_that_latches_past_a_maximum_fails(first, passed, limits):
+    # The output is at most 1/e. Past x = 1 more input gives less, so the integrator only pushes it further away.
+    plant = rs.NonlinearPlant({"x": "u - x", "y": "x*exp(-x) - y"}, parameters={"u": 0.3}, input="u", output="y")
+    scenario = rs.Scenario(100, [(0, first), (30, 0.3)], limits=limits)
+    assert rs.verify(plant, rs.PID(1, 1), scenario=scenario).passed == passed

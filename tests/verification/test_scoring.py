@@ -118,7 +118,7 @@ def test_an_ideal_derivative_has_an_infinite_kick():
 def test_an_unstable_loop_has_no_finite_score():
     ours = scores(1 / (s - 2), 1)
     assert ours.pop("abscissa") == pytest.approx(1)
-    assert ours.pop("gain_margin") == ours.pop("phase_margin") == 0
+    assert [ours.pop(f"{kind}_margin") for kind in ("gain", "phase", "disk", "delay")] == [0] * 4
     assert set(ours.values()) == {np.inf}
 
 

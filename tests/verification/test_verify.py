@@ -122,7 +122,7 @@ def test_a_family_past_the_vertex_limit_is_proved_and_sampled():
 
 
 def test_a_time_limit_ends_the_sweep_and_says_so():
-    result = rs.verify(wide_family(20, 20), rs.PID(0.1, 0.02), {"ms": 10}, time_limit=0.5)
+    result = rs.verify(wide_family(20, 20), rs.PID(0.1, 0.02), {"iae": 1e3}, time_limit=0.5)
     assert "left the requirements unchecked" in result.failures[0]
     assert len(result.scores["iae"]) < 2**20
     assert "time limit ended the sweep" in repr(result)

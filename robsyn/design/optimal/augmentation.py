@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg
 
 from robsyn.design.optimal.problem import Channel
-from robsyn.design.optimal.weights import Weight
 from robsyn.lmi.conditioning import geometric_mean, mode_speeds
 from robsyn.lmi.regions import Region
 from robsyn.loops.norms import GainCurve
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
+from robsyn.models.split_weight import Weight
 from robsyn.support.arrays import Array
 
 

@@ -11,6 +11,7 @@ from robsyn.errors import DesignError
 from robsyn.lmi.regions import Region
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import Deadline
+from robsyn.support.display import pole_text
 
 # How near the test matrix must come to losing rank: to refuse at once, and to be blamed once a search has failed.
 CERTAIN, LIKELY = 1e-13, 1e-8
@@ -81,8 +82,3 @@ def _message(mode: _FixedMode, subject: str, region: Region) -> str:
         )
     hint = " If it is the pole of a weight, move it slightly left." * (mode.pole.real == 0)
     return f"No controller can stabilise {subject}: {where}.{hint}"
-
-
-def pole_text(pole: complex) -> str:
-    real = f"{pole.real + 0:.4g}"
-    return f"{real} ± {abs(pole.imag):.4g}j" if abs(pole.imag) > 1e-6 * abs(pole) else real

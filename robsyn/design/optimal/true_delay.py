@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import control
 import numpy as np
 
-from robsyn.design.optimal.weights import Weight
 from robsyn.loops.delay_grid import delay_grid
 from robsyn.loops.root_count import are_stable, open_loops
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.split_weight import Weight
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.polynomials import on_axis
 from robsyn.numerics.roots import roots

@@ -11,6 +11,7 @@ from robsyn.loops.root_count import failures
 from robsyn.loops.scores import badness
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
+from robsyn.models.weights import Weighting
 from robsyn.numerics.polynomials import with_width
 from robsyn.support.arrays import Array
 
@@ -19,13 +20,21 @@ NO_OBJECTIVE, MISSED, UNSTABLE = 1e3, 2e3, 4e3
 # Requirements are met with this much to spare, so that verification's own rounding cannot fail them.
 SPARE = 2e-5
 # Below these, a score is as good as it can be.
-PERFECT = {"overshoot": 1e-4, "steady_error": 1e-12, "phase_margin": 1e-3, "gain_margin": 1e-9}
+PERFECT = {
+    "overshoot": 1e-4,
+    "undershoot": 1e-4,
+    "steady_error": 1e-12,
+    "phase_margin": 1e-3,
+    "gain_margin": 1e-9,
+    "disk_margin": 1e-9,
+}
 
 
 @dataclass(frozen=True)
 class Goal:
     minimize: str
     limits: dict[str, float]
+    weights: tuple[Weighting, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -84,7 +93,8 @@ class Bench:
     def scores(self, gains: Array, plants: TransferBatch, names: Collection[str]) -> dict[str, Array]:
         """Signed scores, with a row for each candidate and a column for each plant."""
         candidate, plant = np.divmod(np.arange(len(gains) * len(plants)), len(plants))
-        scores = PolynomialLoops(plants[plant], self.space.batch(gains)[candidate]).scores(names, self.scenario)
+        loops = PolynomialLoops(plants[plant], self.space.batch(gains)[candidate], self.goal.weights)
+        scores = loops.scores(names, self.scenario)
         return {name: badness(name, values).reshape(len(gains), -1) for name, values in scores.items()}
 
     def add_worst_of(self, plants: TransferBatch, gains: Array) -> bool:

@@ -17,6 +17,8 @@ from robsyn.models.controller import PID
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.scenario import Scenario, check_linear_scenario
 from robsyn.models.transfer import Transfer, TransferBatch
+from robsyn.models.weights import as_argument
+from robsyn.numerics.search import exceeds
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.support.progress import track
@@ -38,6 +40,10 @@ class Verified:
     controller: PID
     verification: Verification
     objective: float
+
+
+def _unproved(verification: Verification) -> int:
+    return sum(need.provable and need.status != "proved" for need in verification.requirements)
 
 
 class Session:
@@ -87,7 +93,7 @@ class Session:
             tried = outcome.verification.tried
             finished = self.finished and tried.numbered == tried.family.size
             raise diagnosis.failure(self.bench, outcome.controller, outcome.verification, finished, self.deadline)
-        return min(passed, key=lambda each: each.objective)
+        return min(passed, key=lambda each: (_unproved(each.verification), each.objective))
 
     def _settled(self, gains: Array, pace: tuple[float, float]) -> Array:
         """Tunes, and adds the worst vertices, until neither makes a difference."""
@@ -134,9 +140,22 @@ class Session:
             notes.append(f"Tuned on the linearisations at the nominal plant and the vertices{levels}{runs}.")
         elif best.verification.status != "proved":
             notes.append(f"Stability is only sampled. {best.verification.explanation}")
+        for need in best.verification.requirements:
+            if need.provable and need.status != "proved" and best.verification.status == "proved":
+                notes.append(f"The limit on {need.name} is only sampled. {need.explanation}")
         if not self.finished:
             notes.append("The search ended before it settled, so a better controller may exist. Raise time_limit.")
         return notes
+
+    def worst(self, best: Verified) -> dict[str, float]:
+        """The worst of each score. The working set can hold a member that the last verification did not try."""
+        known = self.bench.worst(best.gains[None], self.goal.names) if self.is_linear else {}
+        found = {name: best.verification.worst(name).value for name in self.goal.names}
+        return found | {
+            name: float(badness(name, values[0]))
+            for name, values in known.items()
+            if exceeds(values[0], badness(name, found[name]))
+        }
 
     def _first_guesses(self) -> Array:
         """Stabilising gains, best first."""
@@ -203,6 +222,8 @@ class Session:
             time_limit=seconds,
             seed=self.seed,
             scores=self.goal.names,
+            hinf=as_argument(self.goal.weights, "hinf"),
+            h2=as_argument(self.goal.weights, "h2"),
         )
         self._verifying = min(time.monotonic() - start, 0.25 * self.deadline.time_limit)
         name = self.goal.minimize

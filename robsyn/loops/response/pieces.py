@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from robsyn.loops.response.transients import last_exit
+from robsyn.loops.response.transients import RISE_LEVELS, first_arrival, last_exit, rise_time
 from robsyn.support.arrays import Array, Mask, Rows
 
 EVERY_MEASURE = ("iae", "itae", "ise", "extremes")
 # Enough steps that numpy's overhead is small, and few enough to stay in the cache.
 _STEPS_AT_ONCE = 16_000
+# Where a piece is sampled to find when it passes a level.
+_WITHIN = np.linspace(0, 1, 17)
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,14 @@ class Tally:
     """Running measures of one signal of every loop in a batch.
 
     `measures` names those to keep, among "iae", "itae", "ise" and "extremes". With a band, `exit_time` is kept too.
+    With a `step`, from which the signal falls to zero, so is `rise_time`.
     """
 
-    def __init__(self, count: int, measures: Collection[str], band: Array | None = None) -> None:
-        self.measures, self.band = measures, band
+    def __init__(
+        self, count: int, measures: Collection[str], band: Array | None = None, step: Array | None = None
+    ) -> None:
+        self.measures, self.band, self.step = measures, band, step
+        self._arrivals = np.full((len(RISE_LEVELS), count), np.inf)
         self.iae, self.itae, self.ise, self.exit_time = np.zeros((4, count))
         self.low, self.high = np.full(count, np.inf), np.full(count, -np.inf)
 
@@ -100,24 +106,43 @@ class Tally:
             ends = (cubic.left**2 + cubic.right**2) / 2
             squares = np.where(pieces.resolved[:, None], cubic.mean_square(), ends)
             np.add.at(self.ise, rows, np.vecdot(squares, pieces.width))
-        if "extremes" in self.measures or self.band is not None:
+        if "extremes" in self.measures or self.band is not None or self.step is not None:
             lowest, highest = cubic.extremes()
             np.minimum.at(self.low, rows, lowest.min(axis=1))
             np.maximum.at(self.high, rows, highest.max(axis=1))
             if self.band is not None:
                 self._note_exit(pieces, cubic, np.maximum(highest, -lowest) > self.band[rows, None], self.band[rows])
+            if self.step is not None and (pieces.start[:, 0] < self._arrivals[-1, rows]).any():
+                step = self.step[rows]
+                self._note_arrivals(pieces, cubic, np.where(step[:, None] > 0, lowest, highest) / step[:, None], step)
+
+    @property
+    def rise_time(self) -> Array:
+        return rise_time(*self._arrivals)
+
+    def span(self, unit: Array | float) -> tuple[Array, Array]:
+        """The lowest and the highest value, as multiples of a unit that may be negative."""
+        return np.minimum(self.low / unit, self.high / unit), np.maximum(self.low / unit, self.high / unit)
 
     def peak(self, offset: Array | float = 0.0) -> Array:
         """The largest size of the signal plus an offset."""
         return np.maximum(np.abs(self.high + offset), np.abs(self.low + offset))
 
+    def _note_arrivals(self, pieces: Pieces, cubic: Cubic, least_to_go: Array, step: Array) -> None:
+        reached = least_to_go <= RISE_LEVELS[:, None, None]
+        levels, loops = np.nonzero(reached.any(axis=2))
+        first = loops, reached.argmax(axis=2)[levels, loops]
+        to_go = np.polyval(cubic.pick(first).coefficients()[:, :, None], _WITHIN) / step[loops, None]
+        # A piece may touch its level only between the samples.
+        share = first_arrival(_WITHIN, to_go, np.maximum(RISE_LEVELS[levels], to_go.min(axis=1)))
+        np.minimum.at(self._arrivals, (levels, pieces.rows[loops]), pieces.start[first] + share * pieces.width[first])
+
     def _note_exit(self, pieces: Pieces, cubic: Cubic, outside: Mask, band: Array) -> None:
         loops = np.flatnonzero(outside.any(axis=1))
         if loops.size:
             last = loops, outside.shape[1] - 1 - outside[loops, ::-1].argmax(axis=1)
-            within = np.linspace(0, 1, 17)
-            sizes = np.abs(np.polyval(cubic.pick(last).coefficients()[:, :, None], within))
-            share = np.minimum(last_exit(within, sizes, band[loops]), 1)
+            sizes = np.abs(np.polyval(cubic.pick(last).coefficients()[:, :, None], _WITHIN))
+            share = np.minimum(last_exit(_WITHIN, sizes, band[loops]), 1)
             np.maximum.at(self.exit_time, pieces.rows[loops], pieces.start[last] + share * pieces.width[last])
 
 

@@ -1,7 +1,6 @@
 """The steady states at which a scenario makes a loop work."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,20 +39,35 @@ def working_points(start: Rest, output: str, scenario: Scenario, static_gain: fl
     A level is left out if the loop has no steady state for it on the branch of the start, or only one beyond the
     limits, where the input sticks and the loop is open.
     """
-    first = WorkingLevel(start.value(output), float(start.point[-1]), tuple(start.balance.constants))
-    times: dict[WorkingLevel, float] = {}
+    first, times = _level_at(start, output, scenario, -np.inf), dict[WorkingLevel, float]()
     for time in scenario.breakpoints[:-1]:
-        change = scenario.changes.get(start.balance.dynamics.input)
-        bias = first.bias if change is None else float(change.at(time, first.bias))
-        setpoint = float(scenario.setpoint.at(time, first.setpoint))
-        times.setdefault(WorkingLevel(setpoint, bias, tuple(constants_at(start, scenario, time))), time)
+        times.setdefault(_level_at(start, output, scenario, time), time)
     levels = sorted(times.keys() - {first}, key=lambda level: tuple(level.values))
     taken = np.unique(np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS)).round().astype(int))
     for level in sorted((levels[index] for index in taken), key=times.__getitem__):
-        with suppress(NoRoot):
-            rest = _carried(start, output, static_gain, first, level)
-            if scenario.allows(rest.point[-1]):
-                yield times[level], rest
+        if rest := _held(start, output, scenario, static_gain, level):
+            yield times[level], rest
+
+
+def holds_last_level(start: Rest, output: str, scenario: Scenario) -> bool:
+    """Whether some input within the limits keeps the output at the last set-point."""
+    return bool(_held(start, output, scenario, np.inf, _level_at(start, output, scenario, scenario.breakpoints[-2])))
+
+
+def _level_at(start: Rest, output: str, scenario: Scenario, time: float) -> WorkingLevel:
+    change, bias = scenario.changes.get(start.balance.dynamics.input), float(start.point[-1])
+    setpoint = float(scenario.setpoint.at(time, start.value(output)))
+    return WorkingLevel(
+        setpoint, float(change.at(time, bias)) if change else bias, tuple(constants_at(start, scenario, time))
+    )
+
+
+def _held(start: Rest, output: str, scenario: Scenario, static_gain: float, level: WorkingLevel) -> Rest | None:
+    try:
+        rest = _carried(start, output, static_gain, _level_at(start, output, scenario, -np.inf), level)
+    except NoRoot:
+        return None
+    return rest if scenario.allows(rest.point[-1]) else None
 
 
 def _carried(start: Rest, output: str, static_gain: float, first: WorkingLevel, last: WorkingLevel) -> Rest:

@@ -17,7 +17,7 @@ from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.nonlinear import arguments
 from robsyn.models.nonlinear.curve import SteadyStateCurve, trace
 from robsyn.models.nonlinear.dynamics import Dynamics
-from robsyn.models.nonlinear.levels import working_points
+from robsyn.models.nonlinear.levels import holds_last_level, working_points
 from robsyn.models.nonlinear.operating import OperatingPoint
 from robsyn.models.nonlinear.steady import Rest, every_root
 from robsyn.models.numbers import Interval, real_number, span
@@ -183,6 +183,9 @@ class NonlinearPlant(BoxFamily):
             with suppress(InputError):  # As at an empty tank, where a square root has no slope.
                 models.append((time, self._linearised(rest)))
         return models
+
+    def holds_last_level(self, point: Array, scenario: Scenario) -> bool:
+        return holds_last_level(self.rest(point, scenario.start), self.output, scenario)
 
     def _linearised(self, rest: Rest) -> control.StateSpace:
         jacobian = self.dynamics.linearised(self.output, rest.point, rest.balance.constants)[1]

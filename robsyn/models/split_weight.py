@@ -1,21 +1,18 @@
-"""Frequency weights: read in any form, and split into a stable part, integrators and derivatives."""
+"""A frequency weight in floating point, split into a stable part, integrators and derivatives."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import control
 import numpy as np
 from scipy import linalg
 
-from robsyn.design.optimal.obstacles import pole_text
-from robsyn.errors import InputError, unknown_name
-from robsyn.models.numbers import is_list
+from robsyn.errors import InputError
 from robsyn.models.realisation import Realisation
-from robsyn.models.systems import as_state_space, as_system, is_proper
+from robsyn.models.systems import as_state_space, is_proper
 from robsyn.support.arrays import Array
+from robsyn.support.display import pole_text
 
-# GS comes last, because it alone starts from a disturbance at the plant's input.
-CHANNELS = ("S", "KS", "T", "GS")
 # A sum that is this share of its terms is only their rounding.
 _CANCELLED = 1e-13
 
@@ -42,85 +39,56 @@ class Weight(NamedTuple):
 
     def derivative_terms(self, g: Realisation) -> tuple[Array, Array]:
         """C and D for which the weight's derivatives of y are C x + D u, where y is the output of the plant g."""
-        c, direct = self._through(g, self.derivatives)
-        # A realisation from a matrix of transfer functions has rounding where its entries should be zero.
-        a, b, out, d = map(np.abs, g.balanced())
-        envelope = Realisation(a, b + b.max(axis=0, initial=0), out + out.max(axis=1, initial=0, keepdims=True), d)
-        sizes = self._through(envelope, tuple(map(np.abs, self.derivatives)))[1]
-        if any((np.abs(gain) > _CANCELLED * size).any() for gain, size in zip(direct[:-1], sizes, strict=False)):
+        c, direct = horner_derivatives(g, (0 * self.system.D, *self.derivatives))
+        if any(gain.any() for gain in direct[1:]):
             raise InputError(
-                f"The weight {self.norm}[{self.channel!r}] is improper, and so is its product with the plant, which "
+                f"{weight_field(self.norm, self.channel)} is improper, and so is its product with the plant, which "
                 "does not fall fast enough at high frequency. Give the weight a fast pole."
             )
-        return c, direct[-1]
-
-    def _through(self, g: Realisation, gains: tuple[Array, ...]) -> tuple[Array, list[Array]]:
-        """By Horner's rule, the C and the gains on the derivatives of u, from the highest down to u itself."""
-        c, direct = np.zeros((len(self.system.D), g.order)), []
-        for gain in (*reversed(gains), np.zeros_like(self.system.D)):
-            direct.append(c @ g.B + gain @ g.D)
-            c = c @ g.A + gain @ g.C
-        return c, direct
+        return c, direct[0]
 
     def unweighted(self) -> "Weight":
         identity = Realisation.static(np.eye(self.system.D.shape[1]))
         return Weight(self.channel, self.norm, identity, identity, ())
 
 
-def read_weights(value: Any, norm: str, outputs: int, inputs: int) -> list[Weight]:
-    """The weights of one norm, for a plant with these numbers of outputs and inputs."""
-    if _is_left_out(value):
-        return []
-    if not isinstance(value, Mapping):
-        raise InputError(f"{norm} must map channels to weights, as in {{'S': W1, 'KS': 0.1}}, not {value!r:.80}.")
-    for name in value:
-        if name not in CHANNELS:
-            raise unknown_name(f"channel of {norm}", name, CHANNELS)
-    weights = []
-    for name in (name for name in CHANNELS if not _is_left_out(value.get(name))):
-        field = f"The weight {norm}[{name!r}]"
-        system, derivatives = _sized(value[name], inputs if name == "KS" else outputs, field)
-        if derivatives and name != "T":
-            raise InputError(
-                f"{field} is improper: the degree of its numerator is above that of its denominator. Only the weight "
-                "on T may be. Give this one a fast pole."
-            )
-        stable, integrals = _split(system, field)
-        if integrals and name in ("KS", "T"):
-            raise InputError(
-                f"{field} has a pole at s = 0, which would forbid any control action in the steady state. "
-                "Only the weights on S and GS may integrate."
-            )
-        weights.append(Weight(name, norm, system, stable, integrals, derivatives))
-    return weights
+def horner_derivatives(g: Realisation, gains: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """The sum of gains[j] times the j-th derivative of g's output, as a C and such gains on g's input."""
+    c, direct = _through(g, gains)
+    # A realisation from a matrix of transfer functions has rounding where its entries should be zero.
+    a, b, out, d = map(np.abs, g.balanced())
+    envelope = Realisation(a, b + b.max(axis=0, initial=0), out + out.max(axis=1, initial=0, keepdims=True), d)
+    sizes = _through(envelope, [np.abs(gain) for gain in gains])[1]
+    return c, [np.where(np.abs(gain) > _CANCELLED * size, gain, 0) for gain, size in zip(direct, sizes, strict=True)]
 
 
-def _is_left_out(value: Any) -> bool:
-    return value is None or (is_list(value) and len(value) == 0)
+def _through(g: Realisation, gains: Sequence[Array]) -> tuple[Array, list[Array]]:
+    c, direct = np.zeros((len(gains[0]), g.order)), []
+    for gain in reversed(gains):
+        direct.append(c @ g.B + gain @ g.D)
+        c = c @ g.A + gain @ g.C
+    return c, direct[::-1]
 
 
-def _sized(value: Any, size: int, field: str) -> tuple[Realisation, tuple[Array, ...]]:
-    """A weight with `size` inputs, from a matrix, a list for the diagonal, or one weight for every signal."""
-    if is_list(value) and not any(is_list(entry) and len(entry) for entry in value):
-        if len(value) != size:
-            raise InputError(f"{field} lists {len(value)} weights, but its channel has {size} signals.")
-        parts = [_sized(0 if _is_left_out(entry) else entry, 1, f"{field}[{i}]") for i, entry in enumerate(value)]
-    else:
-        part = _proper_and_derivatives(value, field)
-        parts = [part] * (size if part[0].D.shape == (1, 1) else 1)
+def weight_field(norm: str, channel: str) -> str:
+    """What messages call a weight."""
+    return f"The weight {norm}[{channel!r}]"
+
+
+def split_weight(norm: str, channel: str, blocks: Sequence[control.LTI]) -> Weight:
+    """The weight that has these checked systems along its diagonal."""
+    field = weight_field(norm, channel)
+    parts = [_proper_and_derivatives(block, field) for block in blocks]
     joined = Realisation(*(linalg.block_diag(*matrices) for matrices in zip(*(p[0] for p in parts), strict=True)))
-    if joined.D.shape[1] != size:
-        raise InputError(f"{field} has {joined.D.shape[1]} inputs, but its channel has {size} signals.")
-    derivatives = (
+    derivatives = tuple(
         linalg.block_diag(*(gains[j] if j < len(gains) else np.zeros_like(proper.D) for proper, gains in parts))
         for j in range(max(len(gains) for _, gains in parts))
     )
-    return joined, tuple(derivatives)
+    return Weight(channel, norm, joined, *_split(joined, field), derivatives)
 
 
-def _proper_and_derivatives(value: Any, field: str) -> tuple[Realisation, tuple[Array, ...]]:
+def _proper_and_derivatives(system: control.LTI, field: str) -> tuple[Realisation, tuple[Array, ...]]:
     """A system's proper part, and its coefficients of s, s^2 and so on."""
-    system = as_system(value, field)
     if is_proper(system):
         return Realisation.of(as_state_space(system, field)), ()
     shape, numerators = (system.noutputs, system.ninputs), [list(row) for row in system.num]

@@ -1,0 +1,242 @@
+"""The closed loops of a family as ratios of polynomials in s and the parameters of a box."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import prod
+from typing import Any
+
+from flint import fmpq, fmpq_mat, fmpq_mpoly
+
+from robsyn.exact.budget import Budget, check_size
+from robsyn.exact.families import (
+    Family,
+    FiniteFamily,
+    IntervalFamily,
+    ParametricFamily,
+    Polytope,
+    Ranges,
+    parameter_ring,
+)
+from robsyn.exact.feedback import Feedback
+from robsyn.exact.kharitonov import SEGMENTS, kharitonov_polynomials
+from robsyn.exact.realisation import as_model
+from robsyn.exact.ring import Poly, eliminated
+from robsyn.exact.systems import (
+    System,
+    Unsuitable,
+    as_ratio,
+    blocks,
+    characteristic_polynomial,
+    identity,
+    is_zero,
+    part,
+    times,
+)
+
+Matrix = list[list[Poly]]
+Place = Callable[[Sequence[fmpq]], Sequence[fmpq]]
+UNIT = (fmpq(0), fmpq(1))
+# Each parameter of a polytope raises the number of Bernstein coefficients at least threefold.
+_POLYTOPE_PARAMETERS = 10
+
+
+@dataclass(frozen=True)
+class Loop:
+    """`numerators` gives a channel over `characteristic`: "S", "T", "KS", "GS", "S at input" or "T at input"; or "LFT".
+
+    With dead time the denominator is S + T exp(-delay*s), where `delay` is a numerator and a denominator. `place`
+    says which member a point of the box is.
+    """
+
+    ranges: Ranges
+    characteristic: Poly
+    numerators: Callable[[str], Matrix]
+    delay: tuple[fmpq_mpoly, fmpq_mpoly]
+    place: Place
+
+    @property
+    def has_delay(self) -> bool:
+        return not self.delay[0].is_zero()
+
+
+def loops(family: Family, feedback: Feedback, on_axis: bool, budget: Budget) -> Iterator[Loop]:
+    """Loops that between them hold the family's worst; `on_axis` if that is a matter of the frequency response."""
+    single = family.shape == (1, 1) and not feedback.lft
+    if isinstance(family, FiniteFamily):
+        for index, member in enumerate(family.members):
+            place = _constant([fmpq(index)])
+            if single:
+                yield _single(ParametricFamily.of_one(as_ratio(member, budget)), feedback, place, budget)
+            else:
+                yield _fixed(member, feedback, place, budget)
+    elif isinstance(family, Polytope):
+        yield _hull(family, feedback, single, budget)
+    elif not single:
+        raise Unsuitable("a generalised plant must be a set or a polytope")
+    elif isinstance(family, IntervalFamily):
+        yield from (_single(plant, feedback, place, budget) for plant, place in _interval_parts(family, on_axis))
+    elif isinstance(family, ParametricFamily):
+        yield _single(family, feedback, list, budget)
+    else:
+        raise Unsuitable("no theorem on scores covers this kind of plant")
+
+
+def _constant(point: Sequence[fmpq]) -> Place:
+    return lambda _: point
+
+
+def _values(polys: Sequence[fmpq_mpoly]) -> Place:
+    return lambda point: [poly(*point) for poly in polys]
+
+
+def _single(plant: ParametricFamily, feedback: Feedback, place: Place, budget: Budget) -> Loop:
+    controller, num, den = feedback.ratio(budget), Poly(plant.num), Poly(plant.den)
+    d, n = den.times(controller.den, budget), num.times(controller.num, budget)
+
+    def numerators(name: str) -> Matrix:
+        if name in ("KS", "GS"):
+            return [[den.times(controller.num, budget) if name == "KS" else num.times(controller.den, budget)]]
+        return [[{"S": d, "T": n}[name.removesuffix(" at input")]]]
+
+    return Loop(plant.ranges, d + n, numerators, (plant.delay_num, plant.delay_den), place)
+
+
+def _interval_parts(family: IntervalFamily, on_axis: bool) -> Iterator[tuple[ParametricFamily, Place]]:
+    """The whole box, or the segments between the Kharitonov plants.
+
+    At each frequency the segments hold the boundary of the plant's values (Chapellat, Dahleh and Bhattacharyya, 1990).
+    A weighted gain is subharmonic in that value, and a margin's path starts outside it, so both are worst there.
+    """
+    bounds = [*family.num, *family.den]
+    uncertain = [index for index, (low, high) in enumerate(bounds) if low < high]
+    if on_axis and len(uncertain) > 2:
+        nums, dens = kharitonov_polynomials(family.num), kharitonov_polynomials(family.den)
+        ends = dict.fromkeys(tuple(sorted(nums[i] + dens[j] for i, j in segment)) for segment in SEGMENTS)
+        ring, ranges = parameter_ring(1), [UNIT]
+        rows = [[a + (b - a) * ring.gen(0) for a, b in zip(*pair, strict=True)] for pair in ends if pair[0] != pair[1]]
+    else:
+        ring, ranges = parameter_ring(len(uncertain)), [bounds[index] for index in uncertain]
+        free = dict(zip(uncertain, ring.gens(), strict=True))
+        rows = [[free.get(index, ring.constant(low)) for index, (low, _) in enumerate(bounds)]]
+    for row in rows:
+        num, den = row[: len(family.num)][::-1], row[len(family.num) :][::-1]
+        plant = ParametricFamily(ranges, num, den, ring.constant(0), ring.constant(1))
+        yield plant, _values([row[index] for index in uncertain])
+
+
+def _equations(plant: System, feedback: Feedback, budget: Budget) -> tuple[fmpq_mat, int, int]:
+    """The matrix from (states, u, y, w) to (rates, 0, 0, z), the number of states, and that of all unknowns.
+
+    Under u = C (r - y), w is the set-points and the loads, and z the errors and the controls.
+    """
+    g, k = as_model(plant, budget), as_model(feedback.controller, budget)
+    if not is_zero(k.e):
+        raise Unsuitable("a loop in state space needs a proper controller")
+    n, m, (nu, ny) = g.a.nrows(), k.a.nrows(), k.shape
+    b, c, d, zeros = g.b, g.c, g.d, fmpq_mat
+    if not feedback.lft:
+        b, c = blocks([[zeros(n, ny), b, b]]), blocks([[-c], [zeros(nu, n)], [-c]])
+        error = [identity(ny), -d, -d]
+        d = blocks([error, [zeros(nu, ny), zeros(nu, nu), identity(nu)], error])
+    x, z, w = range(n), range(d.nrows() - ny), range(d.ncols() - nu)
+    y, u = range(len(z), d.nrows()), range(len(w), d.ncols())
+    rows = [
+        [g.a, zeros(n, m), part(b, x, u), zeros(n, ny), part(b, x, w)],
+        [zeros(m, n), k.a, zeros(m, nu), k.b, zeros(m, len(w))],
+        [zeros(nu, n), k.c, -identity(nu), k.d, zeros(nu, len(w))],
+        [part(c, y, x), zeros(ny, m), part(d, y, u), -identity(ny), part(d, y, w)],
+        [part(c, z, x), zeros(len(z), m), part(d, z, u), zeros(len(z), ny), part(d, z, w)],
+    ]
+    return blocks(rows), n + m, n + m + nu + ny
+
+
+def _of_entries(
+    ranges: Ranges,
+    characteristic: Poly,
+    entry: Callable[[int, int], Poly],
+    shape: Any,
+    feedback: Feedback,
+    place: Place,
+) -> Loop:
+    outputs = feedback.controller.shape[1]
+    errors, controls = range(outputs), range(outputs, shape[0])
+
+    def block(rows: range, columns: range, sign: int = 1, complement: bool = False) -> Matrix:
+        return [[characteristic * int(complement and i == j) + entry(i, j) * sign for j in columns] for i in rows]
+
+    channels = {
+        "S": (errors, errors),
+        "T": (errors, errors, -1, True),
+        "KS": (controls, errors),
+        "GS": (errors, controls, -1),
+        "S at input": (controls, controls, 1, True),
+        "T at input": (controls, controls, -1),
+        "LFT": (range(shape[0]), range(shape[1])),
+    }
+    delay = characteristic.zero, characteristic.zero + 1
+    return Loop(ranges, characteristic, lambda name: block(*channels[name]), delay, place)  # type: ignore[arg-type]
+
+
+def _fixed(plant: System, feedback: Feedback, place: Place, budget: Budget) -> Loop:
+    whole, states, unknowns = _equations(plant, feedback, budget)
+    x, algebraic = range(states), range(states, unknowns)
+    rows, columns = ([*x, *range(unknowns, count)] for count in (whole.nrows(), whole.ncols()))
+    if (square := part(whole, algebraic, algebraic)).det() == 0:
+        raise Unsuitable("the loop is ill-posed")
+    solved = times(square.inv(), part(whole, algebraic, columns), budget)
+    closed = part(whole, rows, columns) - times(part(whole, rows, algebraic), solved, budget)
+    den = characteristic_polynomial(a := part(closed, x, x), budget)
+
+    @cache
+    def entry(i: int, j: int) -> Poly:
+        moved = a - part(closed, x, [states + j]) * part(closed, [states + i], x)
+        return Poly.fixed(characteristic_polynomial(moved, budget) + (closed[states + i, states + j] - 1) * den, 0)
+
+    return _of_entries((), Poly.fixed(den, 0), entry, (len(rows) - states, len(columns) - states), feedback, place)
+
+
+def _hull(polytope: Polytope, feedback: Feedback, single: bool, budget: Budget) -> Loop:
+    if single:
+        matrices = [blocks([[g.a, g.b], [g.c, g.d]]) for g in polytope.vertices]
+        states = unknowns = polytope.vertices[0].a.nrows()
+    else:
+        matrices = [_equations(vertex, feedback, budget)[0] for vertex in polytope.vertices]
+        states, unknowns = _equations(polytope.vertices[0], feedback, budget)[1:]
+    weights = _weights(matrices)
+    *parameters, s = weights[0].context().gens()
+    rows = [
+        [
+            sum(weight * matrix[i, j] for weight, matrix in zip(weights, matrices, strict=True)) - s * (i == j < states)
+            for j in range(matrices[0].ncols())
+        ]
+        for i in range(matrices[0].nrows())
+    ]
+    determinant, rest = eliminated(rows, unknowns, budget)
+    den, ranges, place = (
+        Poly.split(determinant),
+        [UNIT] * len(parameters),
+        _values([Poly.split(each).terms[0] for each in weights]),
+    )
+    if single:
+        plant = ParametricFamily(ranges, Poly.split(rest[0][0]).terms, den.terms, den.zero, den.zero + 1)
+        return _single(plant, feedback, place, budget)
+    return _of_entries(ranges, den, lambda i, j: Poly.split(rest[i][j]), (len(rest), len(rest[0])), feedback, place)
+
+
+def _weights(vertices: Sequence[fmpq_mat]) -> list[fmpq_mpoly]:
+    """Convex weights that reach every member as their parameters, which are followed by s, range from 0 to 1."""
+    bits, first = len(vertices).bit_length() - 1, vertices[0]
+    is_box = len(vertices) == 2**bits and all(
+        vertex == sum((vertices[1 << bit] - first for bit in range(bits) if index >> bit & 1), first)
+        for index, vertex in enumerate(vertices)
+    )
+    check_size("the dimension of the polytope", count := bits if is_box else len(vertices) - 1, _POLYTOPE_PARAMETERS)
+    ring = parameter_ring(count + 1)
+    q, one = ring.gens()[:-1], ring.constant(1)
+    if is_box:
+        return [
+            prod((x if index >> bit & 1 else 1 - x for bit, x in enumerate(q)), start=one) for index in range(2**bits)
+        ]
+    # Each vertex in turn takes its share of the weight that is left.
+    return [prod((1 - x for x in q[:index]), start=share) for index, share in enumerate([*q, one])]

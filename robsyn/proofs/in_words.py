@@ -1,0 +1,201 @@
+"""What a valid certificate is about, in words and short formulas, from its content alone."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Context, Decimal
+from typing import Any
+
+from robsyn.exact.checker import STABLE
+from robsyn.exact.reader import number
+from robsyn.exact.requirements import MARGINS
+
+Content = Mapping[str, Any]
+
+# A formula that is longer than this many characters gives way to its size.
+_LONGEST = 300
+_DIGITS = 6
+# Enough for any limit that was given as a float to be shown exactly.
+_LIMIT_DIGITS = 17
+_MEANINGS = {
+    "ms": "the peak of the sensitivity",
+    "mt": "the peak of the complementary sensitivity",
+    "ms_input": "the peak of the sensitivity at the plant's input",
+    "mt_input": "the peak of the complementary sensitivity at the plant's input",
+    "ise": "the integral of the squared error after a unit set-point step",
+    "load_ise": "the integral of the squared error after a unit load step",
+    "hinf_norm": "the H-infinity norm",
+    "h2_norm": "the H2 norm",
+    "abscissa": "the real part of the rightmost pole",
+    "gain_margin": "as a factor up or down",
+    "phase_margin": "in degrees",
+    "delay_margin": "in the plant's unit of time",
+}
+
+
+def claim_in_words(content: Content) -> str:
+    """A clause that says what holds with the certificate's controller."""
+    claim, proved = content.get("claim", STABLE), content["verdict"] == "proved"
+    if claim == STABLE:
+        return "every plant of the family is stable" if proved else "a plant of the family is unstable"
+    score = claim["score"]
+    bound = f"{score} at {'least' if score in MARGINS else 'most'} {_number(claim['limit'], _LIMIT_DIGITS)}"
+    return (
+        f"every plant of the family is stable and has {bound}"
+        if proved
+        else f"a plant of the family fails to have {bound}"
+    )
+
+
+def subject_in_words(content: Content) -> tuple[tuple[str, str], ...]:
+    """Titled lines on the score, the plant, the controller and the loop; and on the member that refutes the claim."""
+    claim, plant = content.get("claim", STABLE), content["plant"]
+    family, member = _KINDS[plant["kind"]]
+    lines = [] if claim == STABLE else _score(claim)
+    lines += [("Plant", family(plant)), ("Controller", _system(content["controller"])), ("Loop", content["loop"])]
+    is_one_plant = len(plant.get("members", ())) == 1
+    if content["verdict"] == "refuted" and not is_one_plant and (point := content["evidence"]["member"]):
+        lines.append(("Witness", _cut(member(plant, point))))
+    return tuple(lines)
+
+
+def _score(claim: Content) -> list[tuple[str, str]]:
+    score, outputs = claim["score"], claim["outputs"]
+    meaning = f"{score}, {_MEANINGS[score]}" if score in _MEANINGS else score
+    if outputs is not None:
+        meaning += (
+            f" of the loop's output{'s' * (len(outputs) > 1)} {_cut(', '.join(map(str, outputs)))}, counted from 0"
+        )
+    weights = [(f"Weight on {each['channel']}", list(map(_system, each["blocks"]))) for each in claim["weights"]]
+    return [
+        ("Score", meaning + " of the weighted channels" * bool(weights)),
+        *((title, _cut("diagonal of " * (len(blocks) > 1) + "; ".join(blocks))) for title, blocks in weights),
+    ]
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= 2 * _LONGEST else f"{text[: 2 * _LONGEST]} ..."
+
+
+def _count(count: int, one: str, many: str = "") -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
+def _number(text: str, digits: int = _DIGITS) -> str:
+    """Decimals, as a certificate's numbers may lie outside the range of floats."""
+    above, _, below = text.partition("/")
+    context = Context(prec=digits)
+    value = context.divide(Decimal(above), Decimal(below or 1)).normalize(context)
+    return f"{value:f}" if -5 <= value.adjusted() < _DIGITS else f"{value:e}"
+
+
+def _range(ends: Sequence[str]) -> str:
+    low, high = map(_number, ends)
+    return low if ends[0] == ends[1] else f"[{low}, {high}]"
+
+
+def _sum(terms: Sequence[tuple[str, str]]) -> str:
+    """Of pairs of a coefficient and what it multiplies, which is empty for a constant."""
+    products = [
+        f"{value[:-1]}{factor}"
+        if factor and value in ("1", "-1")
+        else f"{_grouped(value)} {factor}"
+        if factor
+        else value
+        for value, factor in terms
+        if value not in ("0", "-0")
+    ]
+    return " + ".join(products).replace("+ -", "- ") or "0"
+
+
+def _grouped(text: str) -> str:
+    return f"({text})" if " + " in text or " - " in text else text
+
+
+def _polynomial(coefficients: Sequence[str]) -> str:
+    powers = ["", "s", *(f"s^{power}" for power in range(2, len(coefficients)))]
+    return _sum(list(zip(coefficients[::-1], powers, strict=False))[::-1])
+
+
+def _quotient(above: str, below: str) -> str:
+    return above if below == "1" else f"{_grouped(above)} / {f'({below})' if ' ' in below or '*' in below else below}"
+
+
+def _transfer(num: Sequence[str], den: Sequence[str], delay: str = "0") -> str:
+    above = _polynomial(num)
+    above = above if delay == "0" else _sum([(above, f"exp(-{_polynomial([delay, '0'])})")])
+    text = _quotient(above, _polynomial(den))
+    size = f"transfer function of order {len(den) - 1}{' with dead time' * (delay != '0')}"
+    return text if len(text) <= _LONGEST else size
+
+
+def _size(model: Content) -> str:
+    states, outputs, inputs = len(model["A"]), len(model["D"]), len(model["D"][0])
+    return f"{_count(states, 'state')}, {_count(inputs, 'input')} and {_count(outputs, 'output')}"
+
+
+def _system(system: Content) -> str:
+    if "entries" in system:
+        rows = [", ".join(map(_system, row)) for row in system["entries"]]
+        size = f"{len(rows)} by {len(system['entries'][0])} transfer matrix"
+        return text if len(text := f"[{'; '.join(rows)}]") <= _LONGEST else size
+    if "A" not in system:
+        return _transfer([*map(_number, system["num"])], [*map(_number, system["den"])], _number(system["delay"]))
+    matrices = ", ".join(
+        f"{name} = [{'; '.join(' '.join(map(_number, row)) for row in system[name])}]"
+        for name in ("ABCD" if system["A"] else "D")
+    )
+    return f"state-space model with {_size(system)}" + f": {matrices}" * (len(matrices) <= _LONGEST // 2)
+
+
+def _set(plant: Content) -> str:
+    first, *others = members = plant["members"]
+    if not others:
+        return _system(first)
+    listed = "; ".join(map(_system, members[:4]))
+    listed = f": {listed}" if len(members) <= 4 and len(listed) <= _LONGEST else f", the first being {_system(first)}"
+    return f"set of {len(members)} plants{listed}"
+
+
+def _set_member(plant: Content, point: Sequence[str]) -> str:
+    index = int(number(point[0]).floor())
+    return f"plant {index}, counted from 0: {_system(plant['members'][index])}"
+
+
+def _polytope(plant: Content) -> str:
+    return f"polytope of {_count(len(plant['vertices']), 'vertex', 'vertices')} with {_size(plant['vertices'][0])}"
+
+
+def _polytope_member(plant: Content, point: Sequence[str]) -> str:
+    return f"the vertices weighted by {', '.join(map(_number, point))}"
+
+
+def _interval(plant: Content) -> str:
+    return f"interval plant {_transfer([*map(_range, plant['num'])], [*map(_range, plant['den'])])}"
+
+
+def _interval_member(plant: Content, point: Sequence[str]) -> str:
+    values, count = [*map(_number, point)], len(plant["num"])
+    return _transfer(values[:count], values[count:])
+
+
+def _in_parameters(terms: Mapping[str, str]) -> str:
+    return _sum([(_number(value), "" if product == "1" else product) for product, value in terms.items()])
+
+
+def _parametric(plant: Content) -> str:
+    num, den = ([*map(_in_parameters, plant[key])] for key in ("num", "den"))
+    delay = _quotient(*(_in_parameters(plant["delay"][key]) for key in ("num", "den")))
+    ranges = ", ".join(f"{each['name']} in {_range(each['range'])}" for each in plant["parameters"])
+    return _transfer(num, den, delay) + f", for {_cut(ranges)}" * bool(ranges)
+
+
+def _parametric_member(plant: Content, point: Sequence[str]) -> str:
+    pairs = zip(plant["parameters"], point, strict=True)
+    return ", ".join(f"{each['name']} = {_number(value)}" for each, value in pairs)
+
+
+_KINDS = {
+    "set": (_set, _set_member),
+    "polytope": (_polytope, _polytope_member),
+    "interval": (_interval, _interval_member),
+    "parametric": (_parametric, _parametric_member),
+}

@@ -1,0 +1,189 @@
+"""Brackets the worst value of a score over a whole family."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from robsyn.errors import InputError
+from robsyn.exact.requirements import BOUNDED
+from robsyn.loops.close import Wiring
+from robsyn.loops.scores import FLOORS, LFT_SCORES, badness
+from robsyn.models.accepted import ControllerLike, Weights
+from robsyn.models.coerce import PlantLike, as_plant
+from robsyn.models.numbers import positive_number, truth_value
+from robsyn.models.weights import read_weightings
+from robsyn.numerics.roots import rightmost_first
+from robsyn.proofs.certificate import Certificate
+from robsyn.proofs.verdict import Verdict, Witness
+from robsyn.simulation.simulate import checked_loop
+from robsyn.support import plotting
+from robsyn.support.arrays import Array
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.verification.requirements import Bounds
+from robsyn.verification.verify import _Job, read_lft
+
+# Scores in floating point have about six digits, so no member can be said to attain a closer bound.
+_FINEST_TOLERANCE = 1e-6
+# A margin that is infinite on every plant tried is proved up to this.
+_LARGEST_MARGIN = {"phase_margin": 180.0, "gain_margin": 1e6, "delay_margin": 1e6, "disk_margin": 1e6}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WorstCase:
+    """The worst value of a score over the whole family lies between `lower` and `upper`.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The witness attains one end, and the certificate proves the other: `upper`, or `lower` for a margin.
+    witness : Witness
+        The worst member found, with its `.plant`, `.parameters` and closed-loop `.poles`.
+    certificate : Certificate or None
+        None if no bound was proved. For an unstable family, the proof of that.
+    explanation : str
+    """
+
+    score: str
+    lower: float
+    upper: float
+    witness: Witness
+    certificate: Certificate | None
+    explanation: str
+    values: Array = field(default_factory=lambda: np.empty(0))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the score of each plant tried, from best to worst, with the bracket."""
+        ax = plotting.axes(ax)
+        values = badness(self.score, np.sort(badness(self.score, self.values)))
+        shown = np.unique(np.linspace(0, len(values) - 1, 500).astype(int))
+        ax.plot(shown + 1, values[shown], ".", color=plotting.SKY, label="plants tried")
+        attained, proved = (self.upper, self.lower) if self.score in FLOORS else (self.lower, self.upper)
+        for value, name, colour in ((attained, "attained", plotting.VERMILION), (proved, "proved", plotting.BLUE)):
+            if math.isfinite(value) and (name == "attained" or self.certificate):
+                ax.axhline(value, color=colour, linewidth=1, label=f"{name}: {value:.5g}")
+        ax.set(xlabel="plants, from best to worst", ylabel=plotting.literal(self.score))
+        ax.legend(frameon=False)
+        return ax
+
+    def __repr__(self) -> str:
+        return f"WorstCase({self.score}, lower={self.lower:.6g}, upper={self.upper:.6g})\n  {self.explanation}"
+
+
+def worst_case(
+    plant: PlantLike,
+    controller: ControllerLike,
+    score: str,
+    tolerance: float = 0.01,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    hinf: Weights | None = None,
+    h2: Weights | None = None,
+    lft: bool = False,
+    nz2: int = 0,
+) -> WorstCase:
+    """Bracket the worst value that a score has on any member of a linear family.
+
+    Parameters
+    ----------
+    plant, controller, seed, hinf, h2
+        As for `verify`.
+    score : str
+        A peak, a margin, a norm, `ise`, `load_ise` or `abscissa`. With dead time, a peak or a margin.
+    tolerance : float
+        How far apart the ends may be, as a share of the smaller.
+    time_limit : float
+        Seconds. Both ends are valid whenever it ends the search.
+    lft, nz2
+        With `lft`, the plant is a generalised one, as for `verify_lft`.
+
+    Returns
+    -------
+    WorstCase
+
+    Raises
+    ------
+    InputError
+        If no theorem bounds the score, the plant is nonlinear, or the tolerance is not positive.
+
+    References
+    ----------
+    Åström (1970); Garloff (1986); Chapellat, Dahleh and Bhattacharyya (1990).
+
+    Examples
+    --------
+    >>> from robsyn import IntervalPlant
+    >>> bound = worst_case(IntervalPlant([(1, 2)], [1, 0]), 1, "ise")  # the ISE is 1/(2 b0)
+    >>> round(bound.lower, 6), bound.upper <= 0.505
+    (0.5, True)
+    """
+    deadline, family, name = Deadline(time_limit), as_plant(plant), str(score).lower()
+    known = LFT_SCORES if truth_value(lft, "lft") else BOUNDED
+    if name not in known:
+        raise InputError(f"The score {score!r:.60} cannot be bounded. Those that can: {', '.join(known)}.")
+    if not isinstance(tolerance, str) and tolerance == 0 or positive_number(tolerance, "tolerance") < _FINEST_TOLERANCE:
+        raise InputError(
+            f"tolerance must be at least {_FINEST_TOLERANCE:g}, as no score is bounded exactly. "
+            f"Those that can be bounded: {', '.join(known)}."
+        )
+    if not family.is_linear:
+        raise InputError("A nonlinear plant has no proved bound. Use verify, or give worst_case its linearize().")
+    if lft and (hinf or h2):
+        raise InputError("A generalised plant holds its own weights. Leave out hinf and h2.")
+    if lft:
+        family, system, wiring = read_lft(family, controller, nz2)
+    else:
+        system, wiring = (
+            checked_loop(family, controller, None, deadline),
+            Wiring(weights=read_weightings(hinf, h2, *family.shape)),
+        )
+    if name.endswith("_norm") and not lft and name.removesuffix("_norm") not in (each.norm for each in wiring.weights):
+        raise InputError(f"{name} needs its weights: give {name.removesuffix('_norm')}=, as for mixed_sensitivity.")
+    job = _Job((name, "abscissa"), None, [name], None, deadline.share(0.8).time_limit, seed, False, ())
+    job.share = 0.3
+    stability = job.linear(family, system, wiring).verdict
+    if obstacle := job.bounds.obstacle(name):
+        others = ", ".join(each for each in known if not job.bounds.obstacle(each))
+        raise InputError(f"{obstacle} Those that can be bounded here: {others}.")
+    return bracket(job.bounds, stability, name, positive_number(tolerance, "tolerance"), deadline)
+
+
+def bracket(bounds: Bounds, stability: Verdict, name: str, tolerance: float, deadline: Deadline) -> WorstCase:
+    """Asks for a level just past the worst member known, which moves whenever the search finds a worse one."""
+    proof, slack, is_floor = stability, tolerance, name in FLOORS
+    proved = 0.0 if is_floor else math.inf
+    while stability.status == "proved" and (attained := bounds.worst(name)) != proved:
+        level = _LARGEST_MARGIN[name] if attained == math.inf else _past(attained, slack, is_floor or attained < 0)
+        proof = bounds.decide(name, level, deadline.share(0.7))
+        if proof.status == "proved":
+            proved = level
+            break
+        if badness(name, bounds.worst(name)) <= badness(name, attained):
+            # A looser bound is quicker to prove.
+            slack = max(10 * slack, 0.1)
+        if deadline.expired or slack > 1:
+            break
+    attained, tried = bounds.worst(name), bounds.tried
+    if stability.witness is not None:
+        witness, proved = stability.witness, proved if name == "abscissa" else attained
+    else:
+        point = tried.point(tried.worst(name))
+        poles = bounds.scorer.closed(point[None]).poles()[0]
+        witness = Witness(tried.family.member(point), tried.family.witness_values(point), rightmost_first(poles), point)
+    certified = stability.witness is not None or (proof.status == "proved" and proof is not stability)
+    explanation = (
+        "A member has the worst value that this score can have."
+        if proof is stability and stability.status == "proved"
+        else proof.explanation
+    )
+    lower, upper = (proved, attained) if is_floor else (attained, proved)
+    return WorstCase(
+        name, lower, upper, witness, proof.certificate if certified else None, explanation, tried.scores[name]
+    )
+
+
+def _past(value: float, slack: float, towards_zero: bool) -> float:
+    """A level in few digits that is nearly this share away from the value."""
+    level = value / (1 + 0.9 * slack) if towards_zero else value * (1 + 0.9 * slack)
+    return float(f"{level:.{3 + max(math.ceil(-math.log10(slack)), 0)}g}")
