@@ -1,6 +1,7 @@
 """Rules for the package's source that import-linter cannot state."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import robsyn
@@ -37,3 +38,7 @@ def test_no_function_chooses_among_kinds_of_plant_by_type():
     assert {"IntervalPlant", "PlantSet", "NonlinearPlant"} <= kinds
     # The cascade refuses any plant but a nonlinear one, as it reads its arguments.
     assert {file for file, node in NODES if types_asked_for(node) & kinds} == {"design/adaptive_cascade.py"}
+
+
+def test_no_two_classes_share_a_name():
+    assert [name for name, count in Counter(node.name for node in CLASSES).items() if count > 1] == []

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -21,16 +21,10 @@ _CONNECT_SECONDS = 4
 _MOST_WINDOWS_WORKERS = 61
 
 
-@contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
+def workers(jobs: int, scheduler: str | None) -> AbstractContextManager[Any]:
     if scheduler:
-        with _dask_client(scheduler) as client:
-            yield client
-    elif jobs > 1:
-        with _processes(jobs) as pool:
-            yield pool
-    else:
-        yield None
+        return _dask_client(scheduler)
+    return _processes(jobs) if jobs > 1 else nullcontext()
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robsyn.models.realisation import Realisation
+from robsyn.numerics.scales import OFF_AXIS, power_of_two
 from robsyn.numerics.stability import balanced_matrix
 from robsyn.support.arrays import Array, ComplexArray
 
@@ -63,7 +64,8 @@ def geometric_mean(values: Array) -> float:
 def sample_points(a: Array) -> ComplexArray:
     """Points that span the speeds of a matrix's modes, or a vector of speeds, off the axis so that no pole is hit."""
     speeds = mode_speeds(a) if a.ndim == 2 else a
-    return np.geomspace(speeds.min() / 1.7, speeds.max() * 1.9, _SAMPLES) * np.exp(1.1j)
+    # The factors differ and are not round, so that no point has exactly the size of a mode.
+    return np.geomspace(speeds.min() / 1.7, speeds.max() * 1.9, _SAMPLES) * OFF_AXIS
 
 
 def typical_gains(system: Realisation, points: ComplexArray | None = None) -> Array:
@@ -114,7 +116,7 @@ def state_scales(system: Realisation, points: ComplexArray | None = None) -> Arr
     with np.errstate(divide="ignore", invalid="ignore"):
         one_sided = np.where(reached > seen, reached / weak, weak / seen)
         scales = np.where(hidden, one_sided, np.sqrt(reached / seen))
-    return np.exp2(np.round(np.log2(np.where(np.isfinite(scales), scales, 1.0))))
+    return power_of_two(scales)
 
 
 def untangling(system: Realisation, points: ComplexArray | None = None) -> Coordinates:

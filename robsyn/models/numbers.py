@@ -9,6 +9,7 @@ from numbers import Integral, Rational
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb_mat, fmpq_mat
 
 from robsyn import limits
 from robsyn.errors import InputError
@@ -209,3 +210,7 @@ def span(value: Any, field: str) -> tuple[float, float]:
     if not bounds.uncertain:
         raise InputError(f"{field} must be a (low, high) pair with low below high, not {value!r:.80}.")
     return float(bounds.low), float(bounds.high)
+
+
+def float_matrix(matrix: fmpq_mat | arb_mat) -> Array:
+    return np.array([float(entry) for entry in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())

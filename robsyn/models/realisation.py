@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from robsyn.numerics.stability import balanced_matrix
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, ComplexArray
 
 
 class Realisation(NamedTuple):
@@ -44,6 +44,16 @@ class Realisation(NamedTuple):
     @property
     def finite(self) -> bool:
         return all(np.isfinite(matrix).all() for matrix in self)
+
+    def at(self, s: ComplexArray) -> ComplexArray:
+        """The transfer matrix at each of these points, along the first axis."""
+        states = np.linalg.solve(s[:, None, None] * np.eye(self.order) - self.A, self.B[None])
+        return np.asarray(self.C @ states + self.D, dtype=complex)
+
+    def in_units(self, rate: float, inputs: Array, outputs: Array) -> "Realisation":
+        """The same system where one unit of time is 1/rate, and those of the signals are `inputs` and `outputs`."""
+        out = outputs[:, None]
+        return Realisation(self.A / rate, self.B * inputs / rate, self.C / out, self.D * inputs / out)
 
     def part(self, outputs: slice, inputs: slice) -> "Realisation":
         return Realisation(self.A, self.B[:, inputs], self.C[outputs], self.D[outputs, inputs])

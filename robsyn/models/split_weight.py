@@ -10,6 +10,7 @@ from scipy import linalg
 from robsyn.errors import InputError
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space, is_proper
+from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array
 from robsyn.support.display import pole_text
 
@@ -32,8 +33,7 @@ class Weight(NamedTuple):
 
     def least_gain(self, omega: Array) -> Array:
         """The smallest singular value at each frequency."""
-        (a, b, c, d), s = self.system.balanced(), 1j * omega[:, None, None]
-        response = c @ np.linalg.solve(s * np.eye(len(a)) - a, b[None]) + d
+        response, s = self.system.balanced().at(CONTINUOUS.points(omega)), 1j * omega[:, None, None]
         response += sum(gain * s ** (j + 1) for j, gain in enumerate(self.derivatives))
         return np.linalg.svd(response, compute_uv=False)[:, -1].astype(float)
 
@@ -127,7 +127,7 @@ def _split(system: Realisation, field: str) -> tuple[Realisation, tuple[Array, .
     integrals = []
     for _ in range(len(nilpotent)):
         residue, terms = left @ b[still], sizes @ np.abs(b[still])
-        integrals.append(np.where(np.abs(residue) > 1e-13 * terms.max(), residue, 0))
+        integrals.append(np.where(np.abs(residue) > _CANCELLED * terms.max(), residue, 0))
         left, sizes = left @ nilpotent, sizes @ np.abs(nilpotent)
     while integrals and not integrals[-1].any():
         integrals.pop()

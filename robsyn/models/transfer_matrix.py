@@ -9,7 +9,9 @@ from robsyn.exact.polynomials import is_hurwitz, polynomial
 from robsyn.exact.realisation import as_model
 from robsyn.exact.systems import Ratio, RatioMatrix
 from robsyn.models.exact_system import exact_entries
+from robsyn.models.numbers import float_matrix
 from robsyn.models.realisation import Realisation
+from robsyn.numerics.polynomials import companion, controller_form_output
 
 # The share of an entry's gain that a realisation may be off by: far above rounding, and below the digits of a score.
 _RESPONSE_TOLERANCE = 1e-7
@@ -20,11 +22,9 @@ _RAY = np.exp(1j)
 def realised(system: control.TransferFunction, field: str) -> Realisation:
     """The matrices of a proper system. With one input and output, a pole that cancels is kept."""
     if system.issiso():
-        num, den = (np.array(poly, dtype=float) for poly in exact_entries(system)[0][0])
-        order = len(den) - 1
-        num, den = np.pad(num, (order + 1 - len(num), 0)) / den[0], den / den[0]
-        a = np.vstack([-den[1:], np.eye(order, order)])[:order]
-        return Realisation(a, np.eye(order, 1), (num - num[0] * den)[None, 1:], num[None, :1])
+        num, den = (np.array([poly], dtype=float) for poly in exact_entries(system)[0][0])
+        c, d = controller_form_output(num / den[0, 0], den / den[0, 0])
+        return Realisation(companion(den)[0], np.eye(c.size, 1), c, d[None])
     ratios = [[Ratio(polynomial(num), polynomial(den)) for num, den in row] for row in exact_entries(system)]
     # SLICOT merges poles that differ by rounding, which is wanted, but it also drops modes of small gain.
     merged = Realisation.of(control.ss(system, remove_useless_states=False))
@@ -35,10 +35,7 @@ def realised(system: control.TransferFunction, field: str) -> Realisation:
         model = as_model(RatioMatrix(ratios), UNLIMITED)
     except TooCostly as error:
         raise InputError(f"{field} could not be realised: {error}. Give it in state space.") from None
-    matrices = model.a, model.b, model.c, model.d
-    return Realisation(
-        *(np.reshape([float(entry) for entry in m.entries()], (m.nrows(), m.ncols())) for m in matrices)
-    ).balanced()
+    return Realisation(*map(float_matrix, (model.a, model.b, model.c, model.d))).balanced()
 
 
 @np.errstate(all="ignore")
@@ -47,7 +44,7 @@ def _same_response(model: Realisation, system: control.TransferFunction) -> bool
     sizes = np.abs(np.concatenate([np.roots(den) for row in system.den for den in row]))
     points = _RAY * 2 ** np.unique(np.round(np.log2(sizes[sizes > 0]))) if sizes.any() else np.array([_RAY])
     wanted = np.moveaxis(system(points, squeeze=False), -1, 0)
-    found = np.array([model.C @ np.linalg.solve(s * np.eye(model.order) - model.A, model.B) + model.D for s in points])
+    found = model.at(points)
     # An entry of zero is judged by the others of its row and column.
     size = np.abs(wanted)
     around = np.minimum(size.max(axis=1, keepdims=True), size.max(axis=2, keepdims=True))

@@ -11,6 +11,7 @@ from robsyn.exact import dead_time
 from robsyn.exact.budget import Budget
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.systems import Model, Ratio, System, Unsuitable
+from robsyn.models.numbers import float_matrix
 from robsyn.models.statement import rows, text
 from robsyn.numerics.roots import distinct, roots_of_one
 from robsyn.support.arrays import Array
@@ -39,7 +40,7 @@ def reason_for_instability(plant: System, feedback: Feedback, budget: Budget) ->
 
 def floats(matrix: fmpq_mat) -> Array:
     try:
-        return np.array([float(value) for value in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())
+        return float_matrix(matrix)
     except OverflowError:
         raise Unsuitable("the closed loop has numbers too large for floating point") from None
 

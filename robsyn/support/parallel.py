@@ -58,13 +58,10 @@ class _Pool:
         try:
             return Future() if self.broken else self.executor.submit(_run_packed, work, cloudpickle.dumps(task))
         except BrokenExecutor:
-            return self._given_up()
+            self.broken = True
+            return Future()
         except RuntimeError as error:
             raise InputError(f"The executor takes no work: {error}") from error
-
-    def _given_up(self) -> "Future[Any]":
-        self.broken = True
-        return Future()
 
     def delivers(self, future: "Future[Any]") -> bool:
         """Wait for the future. False if its work was lost, and not if the work itself failed."""

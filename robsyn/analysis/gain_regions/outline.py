@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 
 from robsyn.analysis.gain_regions.gaps import CLOSEST
 from robsyn.analysis.gain_regions.planes import Plane
@@ -25,22 +26,16 @@ class Outline:
     area: float = 0.0
 
     def scaled(self, x_unit: float, ki_unit: float) -> "Outline":
-        import shapely
-
         units = np.array([x_unit, ki_unit])
         polygons = tuple(shapely.transform(polygon, lambda points: points * units) for polygon in self.polygons)
         bounds = tuple((float(low), float(high)) for low, high in np.array(self.bounds) * units[:, None] + 0.0)
         return Outline(polygons, bounds, self.area * x_unit * ki_unit)
 
     def transposed_polygons(self) -> tuple[Any, ...]:
-        import shapely
-
         return tuple(shapely.transform(polygon, lambda points: points[:, ::-1]) for polygon in self.polygons)
 
     def probes(self, per_ring: int = 32, depths: Sequence[float] = _PROBE_DEPTHS) -> Array:
         """Points (x, ki) on rings at several depths, from just inside the boundary to the middle."""
-        import shapely
-
         found = [np.empty((0, 2))]
         for polygon in self.polygons:
             corner, opposite = np.reshape(polygon.bounds, (2, 2))
@@ -105,8 +100,6 @@ def _window(strips: Sequence[Strip], extents: Array, bounds: Array) -> Array:
 
 @np.errstate(all="ignore")
 def _polygons(strips: Sequence[Strip], window: Array | None) -> tuple[Any, ...]:
-    import shapely
-
     far = np.inf if window is None else 1e6 * np.abs(window[1]).max()
     pieces = []
     for strip in strips:

@@ -47,11 +47,11 @@ class Augmented:
 
     def unscaled(self, loop: Realisation) -> Realisation:
         """The closed loop with d in the plant's own units."""
-        inputs, outputs = np.ones(self.plant.nw), np.ones((self.plant.nz, 1))
+        inputs, outputs = np.ones(self.plant.nw), np.ones(self.plant.nz)
         inputs[self.plant.nmeas :] = self.disturbance
         for channel in self.hinf + self.h2:
             outputs[channel.outputs] = inputs[channel.inputs][0]
-        return Realisation(loop.A, loop.B / inputs, loop.C * outputs, loop.D * outputs / inputs)
+        return loop.in_units(1, 1 / inputs, 1 / outputs)
 
 
 def augment(g: Realisation, weights: list[Weight], region: Region) -> Augmented:
@@ -120,6 +120,7 @@ def _integrators(weights: list[Weight], signals: int, speed: float) -> tuple[Rea
 
 def _disturbance_size(g: Realisation, weights: list[Weight], speeds: Array) -> float:
     """The size of d at which the weighted error from r serves for GS too, so that one Lyapunov matrix suits both."""
+    # The factors are not round, so that no point falls on an undamped mode, where the gain is infinite.
     omega = np.geomspace(speeds.min() / 3.1, speeds.max() * 1.3, 9)
 
     def gain(system: Realisation) -> float:

@@ -7,6 +7,7 @@ from flint import acb_mat, arb, arb_mat, fmpq
 
 from robsyn.exact.riccati import StandardPlant, Undecided, gain, joined, solve
 from robsyn.exact.systems import identity, part
+from robsyn.models.numbers import float_matrix
 from robsyn.models.realisation import Realisation
 
 # The controller is known to this share of its largest entry before it is rounded, so that small entries are right too.
@@ -46,7 +47,7 @@ def _eye(size: int) -> arb_mat:
 
 def rounded(matrix: arb_mat, order: int) -> Iterator[Realisation]:
     """A controller in floats, as it is and in modal form, in which rounding disturbs slow poles the least."""
-    yield Realisation.split(_floats(matrix), order)
+    yield Realisation.split(float_matrix(matrix), order)
     states, inputs, outputs = range(order), range(order, matrix.ncols()), range(order, matrix.nrows())
     a = part(matrix, states, states)
     poles, vectors = acb_mat(a).eig(right=True, algorithm="approx")
@@ -64,9 +65,5 @@ def rounded(matrix: arb_mat, order: int) -> Iterator[Realisation]:
     basis = arb_mat(columns).transpose().mid()
     top = solve(basis, joined([[a * basis, part(matrix, states, inputs)]]))
     bottom = joined([[part(matrix, outputs, states) * basis, part(matrix, outputs, inputs)]])
-    modal = Realisation.split(_floats(joined([[top], [bottom]])), order)
+    modal = Realisation.split(float_matrix(joined([[top], [bottom]])), order)
     yield modal._replace(A=modal.A * np.equal.outer(blocks, blocks))
-
-
-def _floats(matrix: arb_mat) -> np.ndarray:
-    return np.array([[float(entry.mid()) for entry in row] for row in matrix.tolist()])

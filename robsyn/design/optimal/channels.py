@@ -65,10 +65,9 @@ def _optimum(problem: Problem, deadline: Deadline) -> tuple[Candidate | None, bo
 
 def _rebalanced(problem: Problem, factor: float) -> Problem:
     """The last channel's inputs times the factor and its outputs over it, which changes only the block's norm."""
-    a, b, c, d = problem.plant.system
-    into, out = np.ones(b.shape[1]), np.ones((len(c), 1))
-    out[problem.hinf[-1].outputs], into[problem.hinf[-1].inputs] = 1 / factor, factor
-    return replace(problem, plants=(problem.plant.with_system(Realisation(a, b * into, out * c, out * d * into)),))
+    outputs, inputs = map(np.ones, problem.plant.system.D.shape)
+    outputs[problem.hinf[-1].outputs] = inputs[problem.hinf[-1].inputs] = factor
+    return replace(problem, plants=(problem.plant.with_system(problem.plant.system.in_units(1, inputs, outputs)),))
 
 
 def _refined(problem: Problem, start: Candidate, deadline: Deadline) -> Iterator[Candidate]:

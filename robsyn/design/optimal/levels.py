@@ -57,18 +57,17 @@ class Levels:
         if self._deadline.expired:
             return None
         units = self._units
-        rescaled = units.applied_to(sizes.added_to(self._plant))
-        plant = rescaled.plant
+        plant, restore = units.applied_to(sizes.added_to(self._plant))
         if self._h2:
             controller = lqg_controller(plant, self._problem.static)
             reached = h2_norm(plant.close(controller)) * units.gain * math.sqrt(units.rate) if controller else math.inf
-            return Level(sizes, reached, rescaled.restore(controller)) if controller and reached <= norm else None
+            return Level(sizes, reached, restore(controller)) if controller and reached <= norm else None
         # Balancing the Hamiltonians helps with tiny penalties, and harms with weights that span many decades.
         for balance in (True, False) if sizes.used else (False,):
             controller = central_controller(plant, norm / units.gain, balance)
             # Rounding can give a controller that is stable and misses its level.
             if controller and hamiltonian_peak(plant.close(controller), 1e-4).gain * units.gain <= norm * _OVERSHOOT:
-                return Level(sizes, norm, rescaled.restore(controller))
+                return Level(sizes, norm, restore(controller))
         return None
 
     def lowest(self, met: Level, stride: float, tolerance: Callable[[float], float], floor: float) -> Level:

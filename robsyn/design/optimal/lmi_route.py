@@ -21,7 +21,7 @@ _ROUNDS = 4
 _BACK_OFFS = (0.005, 0.02, 0.1, 1.0)
 # A solution within this factor of the expected one was solved in good coordinates already.
 _SETTLED_COORDINATES = 1e3
-_NEAR_ZERO = 1e-5
+_NEAR_ZERO = 1e-5  # A scaled objective below this is within the solver's tolerance of zero.
 
 
 def lmi_route(

@@ -1,6 +1,7 @@
 """Units taken from a closed loop, in which the Riccati equations of similar loops are well conditioned."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from robsyn.lmi.conditioning import geometric_mean
 from robsyn.loops.norms import gramians
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
+from robsyn.numerics.scales import power_of_two
 from robsyn.support.arrays import Array
 
 
@@ -29,32 +31,12 @@ class LoopUnits(NamedTuple):
         gain = norm / math.sqrt(rate) if h2 else norm
         reach, see = (np.abs(gramian.diagonal()[:order]) for gramian in gramians(a / rate, b / rate, c / gain))
         states = np.where((reach > 0) & (see > 0), scales[:order] * (reach / see) ** 0.25, 1.0)
-        return cls(float(_powers_of_two(rate)), float(_powers_of_two(gain)), _powers_of_two(states))
+        return cls(float(power_of_two(rate)), float(power_of_two(gain)), power_of_two(states))
 
-    def applied_to(self, plant: GeneralizedPlant) -> "InUnits":
-        """The plant in these units, with u and y scaled so that D12's columns and D21's rows have lengths near 1."""
-        controls = 1 / _powers_of_two(np.linalg.norm(plant.D12, axis=0) / self.gain)
-        measurements = _powers_of_two(np.linalg.norm(plant.D21, axis=1))
-        inputs, outputs = np.r_[np.ones(plant.nw), controls], np.r_[np.full(plant.nz, self.gain), measurements][:, None]
-        a, b, c, d = plant.system.rescaled(self.states)
-        system = Realisation(a / self.rate, b * inputs / self.rate, c / outputs, d * inputs / outputs)
-        return InUnits(plant.with_system(system), self.rate, controls, measurements)
-
-
-class InUnits(NamedTuple):
-    """A rescaled plant, with the units that its controllers are in."""
-
-    plant: GeneralizedPlant
-    rate: float
-    controls: Array
-    measurements: Array
-
-    def restore(self, controller: Realisation) -> Realisation:
-        a, b, c, d = controller
-        out, into = self.controls[:, None], self.measurements
-        return Realisation(a * self.rate, b * self.rate / into, out * c, out * d / into)
-
-
-def _powers_of_two(values: Array | float) -> Array:
-    """The nearest powers of two, by which scaling is exact; 1 for a value that gives no scale."""
-    return np.exp2(np.round(np.log2(np.where(np.isfinite(values) & (np.asarray(values) > 0), values, 1.0))))
+    def applied_to(self, plant: GeneralizedPlant) -> tuple[GeneralizedPlant, Callable[[Realisation], Realisation]]:
+        """The plant in these units, with D12's columns and D21's rows near length 1; and a controller's way back."""
+        controls = 1 / power_of_two(np.linalg.norm(plant.D12, axis=0) / self.gain)
+        measurements = power_of_two(np.linalg.norm(plant.D21, axis=1))
+        inputs, outputs = np.r_[np.ones(plant.nw), controls], np.r_[np.full(plant.nz, self.gain), measurements]
+        system = plant.system.rescaled(self.states).in_units(self.rate, inputs, outputs)
+        return plant.with_system(system), lambda k: k.in_units(1 / self.rate, 1 / measurements, 1 / controls)

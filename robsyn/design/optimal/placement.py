@@ -14,6 +14,7 @@ from robsyn.lmi.regions import Region
 from robsyn.loops.norms import h2_norm, hinf_norm
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
+from robsyn.numerics.scales import OFF_AXIS
 from robsyn.support.deadline import Deadline
 
 # A penalty on the states, relative to that on the controls. Without it, a pole on the axis would stay next to the axis.
@@ -50,7 +51,7 @@ def _least_energy(problem: Problem, options: Options, deadline: Deadline) -> Sol
 
 def _typical_gain(plant: GeneralizedPlant, speed: float) -> float:
     """The control that it takes to move the state by 1 at this speed, at a point clear of the axis and the poles."""
-    shifted = speed * np.exp(1.1j) * np.eye(plant.order) - plant.A
+    shifted = speed * OFF_AXIS * np.eye(plant.order) - plant.A
     return 1 / (float(np.linalg.norm(np.linalg.solve(shifted, plant.B2), 2)) or 1.0)
 
 

@@ -13,7 +13,7 @@ from robsyn.lmi.regions import as_region
 from robsyn.models.coerce import as_plant
 from robsyn.models.families.family import Family
 from robsyn.models.generalized import GeneralizedPlant
-from robsyn.models.numbers import as_list, positive_number, real_number, whole_number
+from robsyn.models.numbers import as_list, positive_number, real_number, truth_value, whole_number
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 
@@ -86,8 +86,6 @@ def _read_weights(value: Any) -> tuple[float, float]:
 def read_options(problem: Problem, method: Any, solver: Any, refine: Any) -> Options:
     if method is not None and (not isinstance(method, str) or method not in ("lmi", "riccati")):
         raise unknown_name("method", method, ("lmi", "riccati"))
-    if not isinstance(refine, bool):
-        raise InputError(f"refine must be true or false, not {refine!r:.80}.")
     if solver is not None and not (isinstance(solver, str) and solver):
         raise InputError(f"solver must be the name of a cvxpy solver, such as 'CLARABEL', not {solver!r:.80}.")
     if method == "riccati" and solver:
@@ -96,7 +94,7 @@ def read_options(problem: Problem, method: Any, solver: Any, refine: Any) -> Opt
         raise InputError(
             "method='riccati' minimises one norm of one channel with no pole region. Use 'lmi', or leave it out."
         )
-    return Options("lmi" if solver else method, solver, refine)
+    return Options("lmi" if solver else method, solver, truth_value(refine, "refine"))
 
 
 def read_mixed_problem(

@@ -37,13 +37,13 @@ def refine(problem: Problem, start: Candidate, deadline: Deadline) -> Iterator[C
     """Measured controllers from a local search that begins at a stabilising one."""
     found: Candidate | None = start
     if not problem.region.contains(start.poles):
-        found = _Search(problem, start, deadline).enter_region()
+        found = _LocalSearch(problem, start, deadline).enter_region()
         if not found or not problem.region.contains(found.poles):
             return
         yield found
     for weight, evaluations in _REACHING:
         if found and not found.meets(problem) and not deadline.expired:
-            found = _Search(problem, found, deadline).reach_limits(weight, evaluations)
+            found = _LocalSearch(problem, found, deadline).reach_limits(weight, evaluations)
             yield from [found] if found else []
     if found and found.meets(problem) and found.cost(problem) > 0:
         yield from _lowered(problem, found, deadline)
@@ -52,7 +52,7 @@ def refine(problem: Problem, start: Candidate, deadline: Deadline) -> Iterator[C
 def _lowered(problem: Problem, start: Candidate, deadline: Deadline) -> Iterator[Candidate]:
     """Rounds of descent, each freshly scaled, for as long as the end of a round still gains much."""
     for _ in range(_ROUNDS):
-        search, found = _Search(problem, start, deadline), []
+        search, found = _LocalSearch(problem, start, deadline), []
         for weight, evaluations in _LOWERING:
             if not deadline.expired and (lower := search.lower_cost(weight, evaluations)):
                 found.append(lower)
@@ -66,7 +66,7 @@ def _lowered(problem: Problem, start: Candidate, deadline: Deadline) -> Iterator
         start = found[1]
 
 
-class _Search:
+class _LocalSearch:
     """The closed loop as an affine function of well-scaled steps from one controller."""
 
     def __init__(self, problem: Problem, start: Candidate, deadline: Deadline) -> None:

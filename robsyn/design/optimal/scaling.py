@@ -12,6 +12,7 @@ from robsyn.design.optimal.speeds import central_speeds, open_loop_speeds
 from robsyn.lmi.conditioning import geometric_mean, mode_speeds, sample_points, state_scales, typical_gains, untangling
 from robsyn.models.generalized import GeneralizedPlant, absorb_feedthrough
 from robsyn.models.realisation import Realisation
+from robsyn.numerics.scales import power_of_two
 from robsyn.support.arrays import Array, ComplexArray
 
 # A balanced A whose entries exceed its fastest mode by this much has nearly parallel state axes.
@@ -45,16 +46,13 @@ class Scaled:
 
     def restore(self, controller: Realisation) -> Realisation:
         """The user's controller, from one for the scaled plant."""
-        a, b, c, d = controller
-        out, into = self.controls[:, None], self.measurements
-        unscaled = Realisation(a * self.rate, b * self.rate / into, out * c, out * d / into + self.offset)
-        return absorb_feedthrough(unscaled, -self.original.plant.D22)
+        unscaled = controller.in_units(1 / self.rate, 1 / self.measurements, 1 / self.controls)
+        return absorb_feedthrough(unscaled._replace(D=unscaled.D + self.offset), -self.original.plant.D22)
 
     def adopt(self, controller: Realisation) -> Realisation:
         """The inverse of `restore`."""
         a, b, c, d = absorb_feedthrough(controller, self.original.plant.D22)
-        out, into = self.controls[:, None], self.measurements
-        return Realisation(a / self.rate, b / self.rate * into, c / out, (d - self.offset) / out * into)
+        return Realisation(a, b, c, d - self.offset).in_units(self.rate, self.measurements, self.controls)
 
     def candidate(self, controller: Realisation, route: str, hinf: float = 0, h2: float = 0) -> Candidate | None:
         """A controller for the scaled plant and the levels it was designed for, measured on the user's plant."""
@@ -73,23 +71,20 @@ def scale(problem: Problem, pilot: Candidate | None = None) -> Scaled:
     plants = [_shifted(problem, plant, offset) for plant in problem.plants]
     plant = plants[0]
     speeds = central_speeds(np.abs(pilot.poles) if pilot and pilot.speed else open_loop_speeds(plant))
-    points, rate = sample_points(speeds), _power_of_two(geometric_mean(speeds))
+    points, rate = sample_points(speeds), float(power_of_two(geometric_mean(speeds)))
     gains = typical_gains(plant.system, points)
     hinf_unit, h2_unit = (_size(gains[:, *channels[0]]) if channels else 0 for channels in (problem.hinf, problem.h2))
     if pilot:
         hinf_unit = problem.gamma if problem.gamma < math.inf else pilot.hinf
         h2_unit = (problem.nu if problem.nu < math.inf else pilot.h2) / math.sqrt(rate)
-    hinf_unit, h2_unit = _power_of_two(hinf_unit), _power_of_two(h2_unit)
+    hinf_unit, h2_unit = float(power_of_two(hinf_unit)), float(power_of_two(h2_unit))
     performance = np.ones(plant.nz)
     for channels, unit in ((problem.hinf, hinf_unit), (problem.h2, h2_unit)):
         for channel in channels:
             performance[channel.outputs] = unit
     controls, measurements = _signal_units(plant, gains, performance)
-    inputs, outputs = np.r_[np.ones(plant.nw), controls], np.r_[performance, measurements][:, None]
-    systems = [
-        Realisation(a / rate, b * inputs / rate, c / outputs, d * inputs / outputs)
-        for a, b, c, d in (vertex.system for vertex in plants)
-    ]
+    inputs, outputs = np.r_[np.ones(plant.nw), controls], np.r_[performance, measurements]
+    systems = [vertex.system.in_units(rate, inputs, outputs) for vertex in plants]
     units, region = (hinf_unit, h2_unit * math.sqrt(rate)), problem.region
     weights = np.multiply(problem.weights, np.square(units)) * [bool(problem.hinf), bool(problem.h2)]
     scaled = replace(
@@ -136,7 +131,7 @@ def _signal_units(plant: GeneralizedPlant, gains: Array, performance: Array) -> 
     paths = loop.max(axis=0)
     levels *= _excess((paths / effects / levels[:, None]).max(axis=1))
     effects *= _excess((paths / effects / levels[:, None]).max(axis=0))
-    return 1 / np.array([*map(_power_of_two, effects)]), np.array([*map(_power_of_two, levels)])
+    return 1 / power_of_two(effects), power_of_two(levels)
 
 
 def _excess(gains: Array) -> Array:
@@ -148,11 +143,6 @@ def _size(gains: Array) -> float:
     """The typical size of a block over the sample points, or 0."""
     norms = np.linalg.norm(gains, axis=(1, 2))
     return geometric_mean(norms[norms > 0]) if norms.any() else 0.0
-
-
-def _power_of_two(value: float) -> float:
-    """The nearest power of two, by which scaling is exact; 1 for a value that gives no scale."""
-    return 2.0 ** round(math.log2(value)) if 0 < value < math.inf else 1.0
 
 
 def _in_good_coordinates(systems: list[Realisation], points: ComplexArray) -> list[Realisation]:

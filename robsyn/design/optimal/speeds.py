@@ -7,6 +7,7 @@ import numpy as np
 
 from robsyn.lmi.conditioning import mode_speeds, typical_gains
 from robsyn.models.generalized import GeneralizedPlant
+from robsyn.numerics.scales import OFF_AXIS
 from robsyn.support.arrays import Array
 
 # Corners are looked for this many decades on either side of the fastest mode.
@@ -23,7 +24,7 @@ def open_loop_speeds(plant: GeneralizedPlant) -> Array:
     """
     modes = mode_speeds(plant.A)
     grid = modes.max() * 10.0 ** np.arange(-_DECADES, _DECADES + 1)
-    gains = typical_gains(plant.system, grid * np.exp(1.1j))
+    gains = typical_gains(plant.system, grid * OFF_AXIS)
     # An entry that is lost to rounding at some frequencies is unknown there, and must not look like a corner.
     gains[(gains == 0) & gains.any(axis=0)] = np.nan
     nz, nw = plant.nz, plant.nw

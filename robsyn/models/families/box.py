@@ -134,16 +134,14 @@ class BoxFamily(Family):
 class BoxPlant(BoxFamily):
     """A box of single-loop transfer functions that are known exactly, and whose ranges can be changed."""
 
+    shape = (1, 1)
+
     @abstractmethod
     def transfer(self, point: Sequence[Fraction]) -> Transfer:
         """The member at a point of the box, exactly."""
 
     @abstractmethod
     def with_ranges(self, ranges: Mapping[str, Interval]) -> "BoxPlant": ...
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 1, 1
 
     def exact_member(self, point: Array) -> Transfer:
         """The member at a point given in floating point, which rounding cannot move out of the box."""

@@ -1,6 +1,6 @@
 """A finite list of plants."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -130,9 +130,6 @@ class PlantSet(Family, Sequence[Any]):
     def __getitem__(self, index: Any) -> Any:
         picked = range(len(self))[index]
         return tuple(map(self._member, picked)) if isinstance(picked, range) else self._member(picked)
-
-    def __iter__(self) -> Iterator[Any]:
-        return map(self._member, range(len(self)))
 
     def _member(self, index: int) -> control.LTI | DelayedSystem:
         """The object that the caller knows, until someone writes to it. The set's own copy is never given out."""

@@ -8,7 +8,7 @@ import pytest
 
 from robsyn.design.optimal.reading import read_mixed_problem
 from robsyn.design.optimal.youla.basis import basis_system, basis_values
-from robsyn.design.optimal.youla.convex import Expansion
+from robsyn.design.optimal.youla.convex import BasisExpansion
 from robsyn.design.optimal.youla.cost import Cost, Terms
 from robsyn.design.optimal.youla.grid import Response, covering, phase_grid
 from robsyn.design.optimal.youla.modal import ModalForm
@@ -56,7 +56,7 @@ def test_q_adds_its_own_variance_to_the_optimum_and_can_be_read_back():
 def test_the_derivatives_of_the_cost(kind, affine):
     youla, rng = Parametrisation.of(PROBLEM), np.random.default_rng(2)
     if affine:
-        model = Expansion(PROBLEM, youla, POLES, phase_grid(covering(np.r_[POLES, youla.poles]), 4))
+        model = BasisExpansion(PROBLEM, youla, POLES, phase_grid(covering(np.r_[POLES, youla.poles]), 4))
     else:
         lqg = youla.controller(Realisation.static(np.zeros((2, 2))))
         now = survey(PROBLEM, Response(PROBLEM.plant.system), lqg)

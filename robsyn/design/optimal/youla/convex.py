@@ -19,6 +19,7 @@ from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import Deadline
 
 _RHOS = tuple(10.0**power for power in range(1, 9))
+# Newton's method ends once a step promises less than this share of the cost, which is far below _SMALL_GAIN.
 _STEPS, _TOLERANCE = 60, 1e-4
 _LEADING_POLES = 10
 # Each leading pole is taken twice, unless the controller has more entries than this, each with its own unknowns.
@@ -31,7 +32,7 @@ _SMALL_GAIN = 2e-3
 _SMALL_PENALTY, _NEAR_LEVEL = 2e-3, 1.01
 
 
-class Expansion:
+class BasisExpansion:
     """Q as a combination of functions with these poles. The last unknowns are its feed-through, where that is free."""
 
     stiffness = None
@@ -98,7 +99,7 @@ def optima(
         once = len(parameters) > 1 or problem.plant.ncon * problem.plant.nmeas > _FEW_ENTRIES
         poles = basis_poles(leading if len(leading) else youla.poles, 1 if once else 2, _REACH)
         grid = phase_grid(np.r_[poles, covering(youla.poles)], 4).including(np.zeros(0))
-        expansion, solved, minimum = Expansion(problem, youla, poles, grid), False, None
+        expansion, solved, minimum = BasisExpansion(problem, youla, poles, grid), False, None
         for minimum in minima(problem, expansion, _TOLERANCE, deadline):
             cost = minimum.cost
             if solved := cost.penalty < _SMALL_PENALTY and cost.loop.peak < _NEAR_LEVEL * cost.level:
@@ -115,7 +116,7 @@ def optima(
     return found
 
 
-def minima(problem: Problem, expansion: Expansion, tolerance: float, deadline: Deadline) -> Iterator[Minimum]:
+def minima(problem: Problem, expansion: BasisExpansion, tolerance: float, deadline: Deadline) -> Iterator[Minimum]:
     """The minima under ever heavier penalties."""
     point = np.zeros(expansion.size)
     loop = expansion.loop(point)

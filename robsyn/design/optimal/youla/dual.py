@@ -16,7 +16,7 @@ from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.scaling import scale
 from robsyn.design.optimal.youla.basis import basis_values
-from robsyn.design.optimal.youla.convex import Expansion, basis_poles, leading_poles, minima, optima
+from robsyn.design.optimal.youla.convex import BasisExpansion, basis_poles, leading_poles, minima, optima
 from robsyn.design.optimal.youla.cost import Cost, SampledLoop
 from robsyn.design.optimal.youla.grid import covering, phase_grid
 from robsyn.design.optimal.youla.parametrisation import Parametrisation
@@ -38,7 +38,7 @@ _TOLERANCE = 1e-10
 _INNER = 1e-4
 # Heavier penalties than one that is this share of the cost could raise the bound by no more than that.
 _SMALL_PENALTY = 1e-3
-_ROUND_DOWN = 1 - 1e-4
+_ROUND_DOWN = 1 - 1e-4  # The bound is a floating-point figure, so it is lowered by more than any tool's tolerance.
 
 
 def dual_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Iterator[float]:
@@ -61,7 +61,9 @@ def dual_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Itera
     once = basis_poles(leading, 1, 10)
     poles = np.r_[once, np.tile(leading, max((functions - len(once)) // len(leading), 1))]
     followed = np.r_[poles, covering(youla.poles)]
-    solved, *checks = (Expansion(inner, youla, poles, phase_grid(followed, n)) for n in (_PER_TURN, *_CHECKS_PER_TURN))
+    solved, *checks = (
+        BasisExpansion(inner, youla, poles, phase_grid(followed, n)) for n in (_PER_TURN, *_CHECKS_PER_TURN)
+    )
     unit, highest = cost / inner.cost(found.hinf / scaled.units[0], found.h2 / scaled.units[1]), 0.0
     for minimum in minima(inner, solved, _TOLERANCE, deadline):
         loops = [check.loop(minimum.point) for check in checks]

@@ -14,7 +14,7 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e3
 _LENGTHS = tuple(3.0**-power for power in range(8))
 
 
-class Model(Protocol):
+class Unknowns(Protocol):
     """Controllers that depend on a vector of real unknowns."""
 
     @property
@@ -37,7 +37,7 @@ class Newton:
     deadline: Deadline
     damping: float = _LEAST_DAMPING
 
-    def minimise(self, model: Model, point: Array, start: SampledLoop, terms: Terms) -> tuple[Array, Cost]:
+    def minimise(self, model: Unknowns, point: Array, start: SampledLoop, terms: Terms) -> tuple[Array, Cost]:
         """The last point and its cost. `start` is the loop at `point`."""
         cost = Cost(start, terms)
         for _ in range(self.steps):
@@ -55,7 +55,7 @@ class Newton:
                 self.damping /= length or _LENGTHS[-1]
         return point, cost
 
-    def _direction(self, model: Model, point: Array, derivatives: Derivatives) -> tuple[Array, float]:
+    def _direction(self, model: Unknowns, point: Array, derivatives: Derivatives) -> tuple[Array, float]:
         """The damped step and what it promises to gain, with more damping if rounding left the Hessian indefinite."""
         vectors = np.stack([derivatives.gradient, *(vector for _, vector in derivatives.rank_one)])
         (gradient, *joints), hessian = model.pulled_back(point, vectors, derivatives)
@@ -73,7 +73,7 @@ class Newton:
 
 
 def _line_search(
-    model: Model, point: Array, direction: Array, promise: float, cost: Cost, terms: Terms
+    model: Unknowns, point: Array, direction: Array, promise: float, cost: Cost, terms: Terms
 ) -> tuple[float, Cost]:
     """The first of ever shorter steps that gains a tenth of its promise, or else 0."""
     for length in _LENGTHS:

@@ -69,13 +69,14 @@ class Parametrisation:
     def controller(self, q: Realisation) -> Realisation:
         p, f, gain = self.plant, self.feedback, self.injection
         a, b = p.A + p.B2 @ f + gain @ p.C2, np.hstack([-gain, p.B2 @ self.into])
-        return _through(p, Realisation(a, b, np.vstack([f, -self.out_of @ p.C2]), _crossed(self.into, self.out_of)), q)
+        c = np.vstack([f, -self.out_of @ p.C2])
+        return p.with_system(Realisation(a, b, c, _crossed(self.into, self.out_of))).close(q)
 
     def parameter(self, controller: Realisation) -> Realisation:
         """The inverse of `controller`. It has the poles of the controller's loop."""
         p, into, out_of = self.plant, linalg.inv(self.into), linalg.inv(self.out_of)
         b, c = np.hstack([-self.injection @ out_of, p.B2]), np.vstack([-into @ self.feedback, p.C2])
-        return _through(p, Realisation(p.A, b, c, _crossed(into, out_of)), controller)
+        return p.with_system(Realisation(p.A, b, c, _crossed(into, out_of))).close(controller)
 
     def in_parameter(self, feedthroughs: Array) -> Array:
         """The feed-throughs of Q that give the controller these."""
@@ -88,7 +89,3 @@ def has_regular_h2(problem: Problem) -> bool:
 
 def _crossed(to_controls: Array, to_measurements: Array) -> Array:
     return np.roll(linalg.block_diag(to_controls, to_measurements), len(to_measurements), axis=1)
-
-
-def _through(plant: GeneralizedPlant, outer: Realisation, inner: Realisation) -> Realisation:
-    return plant.with_system(outer).close(inner)

@@ -13,9 +13,11 @@ from robsyn.design.optimal.youla.grid import Grid, Response, covering, phase_gri
 from robsyn.design.optimal.youla.modal import ModalForm, loop_poles, modal, modal_response
 from robsyn.design.optimal.youla.newton import Newton
 from robsyn.models.realisation import Realisation
+from robsyn.numerics.peaks import local_maxima
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import Deadline
 
+# A round ends once a step promises less than this share of the cost, which is far below _PROGRESS.
 _ROUNDS, _STEPS, _TOLERANCE = 20, 15, 5e-5
 _PER_TURN = 4
 _FIRST_DAMPING = 1e-4
@@ -38,7 +40,7 @@ _NEAR_PEAK = 0.02
 _FULL_AUTHORITY = 0.1
 
 
-class Survey(NamedTuple):
+class ScannedLoop(NamedTuple):
     """A modal controller, with its plant and its loop on a grid that holds the loop's highest peaks."""
 
     controller: Realisation
@@ -48,7 +50,9 @@ class Survey(NamedTuple):
     poles: ComplexArray
 
 
-def survey(problem: Problem, plant: Response, controller: Realisation, earlier: Array | None = None) -> Survey | None:
+def survey(
+    problem: Problem, plant: Response, controller: Realisation, earlier: Array | None = None
+) -> ScannedLoop | None:
     """None unless the loop is stable. `earlier` has frequencies at which the loop peaked before."""
     controller = modal(controller)
     if not (controller.finite and (poles := loop_poles(problem, controller)).real.max() < 0):
@@ -60,8 +64,7 @@ def survey(problem: Problem, plant: Response, controller: Realisation, earlier: 
     grid = phase_grid(covering(poles), _PER_TURN)
     omega = np.sort(np.r_[grid.omega, np.sqrt(grid.omega[1:] * grid.omega[:-1]), grid.omega[[0, -1]] * [0.1, 10]])
     values = heights(omega)
-    inner = values[1:-1]
-    tops = np.flatnonzero((inner > values[:-2]) & (inner >= values[2:]) & (inner > (1 - _NEAR_PEAK) * values.max()))
+    tops = np.flatnonzero(local_maxima(values[None]) & (values[1:-1] > (1 - _NEAR_PEAK) * values.max()))
     peaks = omega[tops + 1]
     if len(tops):
         points = np.linspace(omega[tops], omega[tops + 2], 13, axis=1)
@@ -69,11 +72,11 @@ def survey(problem: Problem, plant: Response, controller: Realisation, earlier: 
     grid = grid.including(peaks if earlier is None else np.r_[peaks, earlier])
     sampled = plant(grid.omega)
     loop = SampledLoop.of(problem, grid, sampled, modal_response(controller, grid.omega))
-    return Survey(controller, sampled, loop, peaks, poles)
+    return ScannedLoop(controller, sampled, loop, peaks, poles)
 
 
 def polished(
-    problem: Problem, plant: Response, start: Survey, rho: float, deadline: Deadline, rounds: int = _ROUNDS
+    problem: Problem, plant: Response, start: ScannedLoop, rho: float, deadline: Deadline, rounds: int = _ROUNDS
 ) -> Iterator[Realisation]:
     """Controllers that meet the limits as far as a scan can tell, and then the last one if that does not."""
     now, newton, margins = start, Newton(_STEPS, _TOLERANCE, deadline, _FIRST_DAMPING), np.full(3, _LEAST_MARGIN)
@@ -108,7 +111,7 @@ def polished(
         yield now.controller
 
 
-def _authority(now: Survey) -> Array:
+def _authority(now: ScannedLoop) -> Array:
     """The share of the margin at each frequency.
 
     Integral action pins T(0) to 1, which may be gamma itself. So the margin fades where the controller has no effect.
@@ -124,7 +127,7 @@ def _authority(now: Survey) -> Array:
     return np.asarray(np.clip(effect / (_FULL_AUTHORITY * loop.problem.gamma), 1e-100, 1) ** 2)
 
 
-def _with_margin(now: Survey, margin: float) -> ComplexArray:
+def _with_margin(now: ScannedLoop, margin: float) -> ComplexArray:
     """The plant with its H-infinity outputs raised, which is to lower gamma."""
     plant, factors = now.plant.copy(), 1 + margin * _authority(now)
     for channel in now.loop.problem.hinf:
@@ -132,7 +135,7 @@ def _with_margin(now: Survey, margin: float) -> ComplexArray:
     return plant
 
 
-def _excess(now: Survey) -> Array:
+def _excess(now: ScannedLoop) -> Array:
     """The further margins on gamma, nu and the region that would bring the loop within them."""
     problem = now.loop.problem
     over_gamma = ((now.loop.heights / problem.gamma - 1 - ROUNDING / 2) / _authority(now)).max()

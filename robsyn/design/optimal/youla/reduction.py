@@ -14,8 +14,9 @@ _ROUNDING = 1e-7
 
 def ranked_states(problem: Problem, plant: GeneralizedPlant, controller: Realisation) -> Realisation:
     """The controller with its states in falling order of their effect on the loop."""
-    scales = _scales(plant.close(controller))
-    a, b, c, _ = plant.close(controller).rescaled(scales)
+    loop = plant.close(controller)
+    scales = linalg.lapack.dgebal(loop.A, scale=1, permute=0)[3]
+    a, b, c, _ = loop.rescaled(scales)
     controller = controller.rescaled(scales[plant.order :])
     triangle, basis = linalg.schur(a)
     own, b, c = basis[plant.order :], basis.T @ b, c @ basis
@@ -34,10 +35,6 @@ def ranked_states(problem: Problem, plant: GeneralizedPlant, controller: Realisa
 
 def truncated(system: Realisation, order: int) -> Realisation:
     return Realisation(system.A[:order, :order], system.B[:order], system.C[:, :order], system.D)
-
-
-def _scales(loop: Realisation) -> Array:
-    return np.asarray(linalg.lapack.dgebal(loop.A, scale=1, permute=0)[3])
 
 
 def _solved(triangle: Array, forcing: Array, first: str, second: str) -> Array:

@@ -7,7 +7,7 @@ from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.youla.convex import Minimum
 from robsyn.design.optimal.youla.cost import Cost
 from robsyn.design.optimal.youla.grid import Response
-from robsyn.design.optimal.youla.polish import Survey, polished, survey
+from robsyn.design.optimal.youla.polish import ScannedLoop, polished, survey
 from robsyn.design.optimal.youla.reduction import ranked_states, truncated
 from robsyn.models.realisation import Realisation
 from robsyn.support.deadline import Deadline
@@ -24,7 +24,7 @@ _LEAST_RHO = 10.0
 class Start(NamedTuple):
     """A controller, its penalised cost, and the weight of the penalties with which to begin."""
 
-    survey: Survey
+    survey: ScannedLoop
     value: float
     rho: float
 
