@@ -48,7 +48,7 @@ def claim_in_words(content: Content) -> str:
 def subject_in_words(content: Content) -> tuple[tuple[str, str], ...]:
     """Titled lines on the score, the plant, the controller and the loop; and on the member that refutes the claim."""
     claim, plant = content.get("claim", STABLE), content["plant"]
-    family, member = _KINDS[plant["kind"]]
+    family, member = _KINDS.get(plant["kind"], (_other, _other_member))
     lines = [] if claim == STABLE else _score(claim)
     lines += [("Plant", family(plant)), ("Controller", _system(content["controller"])), ("Loop", content["loop"])]
     is_one_plant = len(plant.get("members", ())) == 1
@@ -191,6 +191,14 @@ def _parametric(plant: Content) -> str:
 def _parametric_member(plant: Content, point: Sequence[str]) -> str:
     pairs = zip(plant["parameters"], point, strict=True)
     return ", ".join(f"{each['name']} = {_number(value)}" for each, value in pairs)
+
+
+def _other(plant: Content) -> str:
+    return f"family of the kind {plant['kind']}"
+
+
+def _other_member(plant: Content, point: Sequence[str]) -> str:
+    return f"the member at {', '.join(map(_number, point))}"
 
 
 _KINDS = {
