@@ -141,7 +141,8 @@ def _with_dead_time(
             break
         with contextlib.suppress(DesignError):
             finer = design_at(order)
-            if (finer_norm := true_norm(plant, finer.controller, finer.weights)) < norm:
+            # Of two unstable loops, the finer model has the truer norms and lower bound.
+            if (finer_norm := true_norm(plant, finer.controller, finer.weights)) <= norm:
                 design, norm = finer, finer_norm
     return replace(design, notes=design.notes + true_norm_note(norm, design.hinf_norm))
 
@@ -170,9 +171,12 @@ def _design(
     problem = Problem((loop.plant,), loop.hinf, loop.h2, (0, 1) if has_h2 else (1, 0), limit, math.inf, poles)
     try:
         solution = search(problem, choices(problem), deadline)
-    except FixedModeError as error:
-        if error.pole == 0 and loop.integrators.order:
+    except DesignError as error:
+        if isinstance(error, FixedModeError) and error.pole == 0 and loop.integrators.order:
             raise DesignError(_NO_INTEGRAL_ACTION) from None
+        if notes:
+            # The plant's own optimum can be lower than its model's.
+            error.args = (f"{' '.join(notes)} For that model: {error}",)
         raise
     inner = solution.candidate.controller
     inputs = [f"r[{i}]" for i in range(system.noutputs)] + [f"d[{i}]" for i in range(system.ninputs)]

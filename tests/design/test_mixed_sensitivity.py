@@ -144,6 +144,14 @@ def test_a_note_says_when_the_true_dead_time_makes_the_loop_unstable():
     assert "With the true dead time the loop is unstable" in design.notes[-1]
 
 
+def test_the_optimum_of_a_pade_model_is_not_given_as_the_plants():
+    """The least |T| is exp(pole * delay), which is 90. A model of order 3 has 387."""
+    plant = rs.DelayedSystem(1 / (s - 1), 4.5)
+    assert 0.99 * np.exp(4.5) <= rs.mixed_sensitivity(plant, hinf={"T": 1}).lower_bound <= np.exp(4.5)
+    with pytest.raises(rs.DesignError, match=r"^Designed on a Padé .* For that model: gamma = 200 is below"):
+        rs.mixed_sensitivity(plant, hinf={"T": 1}, gamma=200)
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "words"),
     [
