@@ -21,8 +21,9 @@ from robsyn.simulation.simulate import checked_loop
 from robsyn.support import plotting
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.verification.job import Job
 from robsyn.verification.requirements import Bounds
-from robsyn.verification.verify import _Job, read_lft
+from robsyn.verification.verify import read_lft
 
 # Scores in floating point have about six digits, so no member can be said to attain a closer bound.
 _FINEST_TOLERANCE = 1e-6
@@ -140,7 +141,7 @@ def worst_case(
         )
     if name.endswith("_norm") and not lft and name.removesuffix("_norm") not in (each.norm for each in wiring.weights):
         raise InputError(f"{name} needs its weights: give {name.removesuffix('_norm')}=, as for mixed_sensitivity.")
-    job = _Job((name, "abscissa"), None, [name], None, deadline.share(0.8).time_limit, seed, False, ())
+    job = Job((name, "abscissa"), None, [name], None, deadline.share(0.8).time_limit, seed, False, ())
     job.share = 0.3
     stability = job.linear(family, system, wiring).verdict
     if obstacle := job.bounds.obstacle(name):

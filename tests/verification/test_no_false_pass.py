@@ -130,7 +130,7 @@ TOUCHING = {
 @pytest.mark.parametrize("time_limit", [None, 1e-3])
 @pytest.mark.parametrize("name", TOUCHING)
 def test_a_member_on_the_axis_at_irrational_parameters_fails(name, time_limit, monkeypatch):
-    monkeypatch.setattr(import_module("robsyn.verification.verify"), "_LAST_LOOK", 3)
+    monkeypatch.setattr(import_module("robsyn.verification.job"), "_LAST_LOOK", 3)
     result = rs.verify(TOUCHING[name], 1, scores=[], time_limit=time_limit)
     assert (result.status, result.passed) == ("sampled", False)
 
