@@ -12,6 +12,7 @@ from robsyn.loops.polynomial_loops import PolynomialLoops
 from robsyn.loops.state import StateLoop
 from robsyn.loops.state_loops import StateSpaceLoops
 from robsyn.models.families.family import Family, LinearSystem
+from robsyn.models.pid import setpoint_path
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space, is_proper
@@ -57,7 +58,9 @@ class ClosedFamily:
         scenario: Scenario | None = None,
         deadline: Deadline = NEVER,
     ) -> None:
-        self.family, self.wiring, self.scenario = family, wiring, scenario
+        self.family, self.controller, self.wiring, self.scenario = family, controller, wiring, scenario
+        if setpoint_path(controller) is not None and not controller.dt:
+            raise InputError("Set-point weights cannot be scored in continuous time yet.")
         self._controller: Realisation | TransferBatch
         if wiring.lft or _needs_state_space(family, controller, scenario):
             self._controller = Realisation.of(as_state_space(controller, "K" if wiring.lft else "controller"))

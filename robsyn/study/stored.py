@@ -13,8 +13,8 @@ from pydantic import BaseModel, ValidationError
 from robsyn import limits
 from robsyn.errors import InputError, unknown_name
 from robsyn.models.cascade.controller import CascadeController
-from robsyn.models.controller import PID
 from robsyn.models.laws import SampledController
+from robsyn.models.pid import PID, SampledPID
 from robsyn.models.systems import as_system, state_space
 from robsyn.study.formats import RESULTS_FORMAT, check_format
 from robsyn.study.outcome import ControllerOutcome, RequirementOutcome
@@ -100,7 +100,8 @@ def _definition(controller: Any) -> dict[str, Any] | None:
     if isinstance(controller, control.StateSpace):
         return {"kind": "state_space", **{name: getattr(controller, name) for name in "ABCD"}, **names}
     if isinstance(controller, PID):
-        return {"kind": "pid", **controller.gains, **names}
+        sampling = {"sampling": controller.sampling} if isinstance(controller, SampledPID) else {}
+        return {"kind": "pid", **controller.gains, **sampling, **names}
     if controller.issiso():
         return {"kind": "transfer_function", "num": controller.num[0][0], "den": controller.den[0][0], **names}
     return {"kind": "transfer_function", "num": controller.num, "den": controller.den, **names}
@@ -109,7 +110,7 @@ def _definition(controller: Any) -> dict[str, Any] | None:
 def _controller(definition: Mapping[str, Any] | None) -> Any:
     if definition is None:
         return None
-    names = {key: list(definition[key]) for key in ("inputs", "outputs") if key in definition}
+    names: dict[str, Any] = {key: list(definition[key]) for key in ("inputs", "outputs") if key in definition}
     match definition["kind"]:
         case "pid":
             return PID(definition["kp"], definition["ki"], definition["kd"], definition["tf"], **names)

@@ -6,6 +6,7 @@ import numpy as np
 
 from robsyn.exact.requirements import BOUNDED, ON_AXIS
 from robsyn.loops.scores import FLOORS, TIME_SCORES, badness
+from robsyn.models.pid import setpoint_path
 from robsyn.proofs.bounds import Below
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.decide import decide
@@ -87,6 +88,8 @@ class Bounds:
             return f"No theorem bounds {name}, so its worst is that of the plants tried."
         if name in TIME_SCORES and self.scorer.closed.scenario:
             return f"In a scenario no theorem bounds {name}, so its worst is that of the plants tried."
+        if name in TIME_SCORES and setpoint_path(self.scorer.closed.controller) is not None:
+            return f"With set-point weights no theorem bounds {name}, so its worst is that of the plants tried."
         if name not in ON_AXIS and self.tried.family.has_delay:
             return f"With dead time no theorem bounds {name}, so its worst is that of the plants tried."
         return ""

@@ -9,8 +9,10 @@ import control
 import numpy as np
 from scipy import linalg
 
+from robsyn.errors import InputError
 from robsyn.models.laws import Flow, Law, Reading
 from robsyn.models.nonlinear import NonlinearPlant
+from robsyn.models.pid import setpoint_path
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space
 from robsyn.support.arrays import Array
@@ -47,6 +49,8 @@ class LinearLaw(Law):
 
 def linear_law(plant: NonlinearPlant, system: control.LTI, scenario: Scenario) -> LinearLaw:
     """The law of a controller, filtered if it could not be simulated as it is."""
+    if setpoint_path(system) is not None:
+        raise InputError("Set-point weights cannot be scored in continuous time yet.")
     rest, notes = plant.rest(start=scenario.start), []
     feedthrough = plant.dynamics.has_feedthrough(plant.output, rest.point, rest.balance.constants)
     if (lags := _excess_of_zeros(system) + feedthrough) > 0:

@@ -1,0 +1,149 @@
+"""The one form in which a discrete controller is stepped, both in runs and in exported code."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import control
+import numpy as np
+from flint import fmpq_poly
+from scipy.linalg import block_diag
+
+from robsyn.errors import InputError
+from robsyn.exact.budget import UNLIMITED, TooCostly
+from robsyn.exact.polynomials import polynomial
+from robsyn.exact.realisation import as_model
+from robsyn.exact.systems import Ratio, RatioMatrix
+from robsyn.models.chain import chain, exact_roots
+from robsyn.models.exact_system import exact_entries
+from robsyn.models.numbers import float_matrix, shortest_decimal
+from robsyn.models.pid import SampledPID, setpoint_path
+from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario
+from robsyn.models.systems import is_proper
+from robsyn.models.transfer import Transfer
+from robsyn.support.arrays import Array, Mask
+
+# Past this order the exact poles of a state-space model take seconds, so it is stepped in its own states.
+_CHAINED_STATES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class DifferenceEquations:
+    """At each sample, with w = (r - y, r - operating_output) and the matrices of `increments`:
+
+        v = operating_input + C x + D w,   u = v within the limits,   x += A x + B w.
+
+    States start at zero. The second half of w carries only set-point weights. Adding increments keeps the digits of
+    poles near z = 1. Anti-windup is conditional integration: a state marked in `winding` holds while its own increment
+    would push v further past a limit.
+    """
+
+    period: float
+    increments: Realisation
+    winding: Mask
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    operating_input: float = 0.0
+    operating_output: float = 0.0
+
+    @classmethod
+    def of(cls, controller: control.LTI, scenario: Scenario | None = None) -> "DifferenceEquations":
+        """Those of a checked discrete controller, with the scenario's limits and anti-windup."""
+        if not is_proper(controller):
+            raise InputError("The controller is not causal: the degree of its numerator is above its denominator's.")
+        limits = scenario.limits if scenario else None
+        if limits and not controller.issiso():
+            raise InputError("limits need a controller with one input and one output.")
+        anti_windup = bool(scenario and limits and scenario.anti_windup)
+        system, winding = _increments(controller, anti_windup)
+        return cls(float(controller.dt), system, winding & anti_windup, limits or (-np.inf, np.inf))
+
+    def around(self, operating_input: float, operating_output: float) -> "DifferenceEquations":
+        """The same for a nonlinear plant that is at rest with this input and output."""
+        return replace(self, operating_input=float(operating_input), operating_output=float(operating_output))
+
+    @property
+    def order(self) -> int:
+        return self.increments.order
+
+    @property
+    def linear(self) -> Realisation:
+        """Without limits: x(k + 1) = A x + B w and u = C x + D w."""
+        return self.increments._replace(A=self.increments.A + np.eye(self.order))
+
+    def step(self, state: Array, r: Array, y: Array) -> tuple[Array, Array]:
+        """The output u and the next state. The last axis of each array holds its signals, and any others a batch."""
+        a, b, c, d = self.increments
+        error = r - y
+        w = np.concatenate([error, np.broadcast_to(r - self.operating_output, error.shape)], axis=-1)
+        wanted = self.operating_input + state @ c.T + w @ d.T
+        u, change = np.minimum(np.maximum(wanted, self.limits[0]), self.limits[1]), state @ a.T + w @ b.T
+        if self.winding.any():
+            change = np.where(self.winding & (np.sign(wanted - u) * np.sign(c[0]) * change > 0), 0, change)
+        return u, state + change
+
+
+def _increments(controller: control.LTI, anti_windup: bool) -> tuple[Realisation, Mask]:
+    if isinstance(controller, SampledPID) and not controller.edited:
+        return _of_pid(controller)
+    setpoint_path(controller)  # Refuses an edited PID that had weights.
+    has_states = isinstance(controller, control.StateSpace)
+    if controller.issiso() and (anti_windup or not has_states or controller.nstates <= _CHAINED_STATES):
+        exact = Transfer.of(controller)
+        num, den = _shifted(polynomial(exact.num)), _shifted(polynomial(exact.den))
+        system, poles = chain([num], den)
+        winding = _winding(poles, num) if anti_windup else np.zeros(len(poles), dtype=bool)
+    else:
+        system = _of_states(controller) if has_states else _of_matrix(controller)
+        winding = np.zeros(system.order, dtype=bool)
+    return system._replace(B=np.hstack([system.B, 0 * system.B]), D=np.hstack([system.D, 0 * system.D])), winding
+
+
+def _of_pid(pid: SampledPID) -> tuple[Realisation, Mask]:
+    """The states are the integral term, and c r - y as the derivative's filter has followed it."""
+    kp, ki, kd, _, b, c = pid._exact.values()
+    step, share, slope, pole = pid.terms
+    rows = [
+        [0, 0, ki * step, 0],
+        [0, pole - 1, 1 - pole, (1 - pole) * (c - 1)],
+        [1, -kd * slope, kp + ki * step * share + kd * slope, kp * (b - 1) + kd * slope * (c - 1)],
+    ]
+    kept = np.flatnonzero([ki != 0, kd != 0])
+    matrix = np.array(rows, dtype=float)[np.ix_([*kept, 2], [*kept, 2, 3])]
+    return Realisation.split(matrix, len(kept)), kept == 0
+
+
+def _shifted(poly: fmpq_poly) -> fmpq_poly:
+    """In w = z - 1."""
+    return poly(polynomial([1, 1]))
+
+
+@np.errstate(divide="ignore")
+def _winding(poles: list[complex], num: fmpq_poly) -> Mask:
+    """The poles that act as integrators: those that decay at less than half the rate of the slowest zero."""
+    slowest_zero = min((abs(zero) for zero in exact_roots(num) if zero), default=1.0) if num else 1.0
+    return -np.log(np.abs(1 + np.array(poles, dtype=complex))) < min(slowest_zero, 1.0) / 2
+
+
+def _of_states(controller: control.StateSpace) -> Realisation:
+    system = Realisation.of(controller)
+    a = system.A.copy()
+    np.fill_diagonal(a, [float(shortest_decimal(value) - 1) for value in np.diag(a).tolist()])
+    return system._replace(A=a)
+
+
+def _of_matrix(controller: control.TransferFunction) -> Realisation:
+    """A chain for each input, unless that holds a pole more often than the verified, minimal form does."""
+    rows = [
+        [Ratio(*(_shifted(polynomial(poly)) for poly in entry)) for entry in row] for row in exact_entries(controller)
+    ]
+    try:
+        model = as_model(RatioMatrix(rows), UNLIMITED)
+    except TooCostly as error:
+        raise InputError(f"The controller could not be realised: {error}. Give it in state space.") from None
+    columns = list(zip(*rows, strict=True))
+    dens = [reduce(lambda a, b: a * b // a.gcd(b), (entry.den for entry in column)) for column in columns]
+    if sum(den.degree() for den in dens) != model.a.nrows():
+        return Realisation(*map(float_matrix, (model.a, model.b, model.c, model.d))).balanced()
+    pairs = zip(columns, dens, strict=True)
+    a, b, c, d = zip(*(chain([e.num * den // e.den for e in column], den)[0] for column, den in pairs), strict=True)
+    return Realisation(block_diag(*a), block_diag(*b), np.hstack(c), np.hstack(d))
