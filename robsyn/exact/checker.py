@@ -9,7 +9,7 @@ from robsyn.exact import requirements
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
-from robsyn.exact.feedback import Feedback
+from robsyn.exact.feedback import CONTINUOUS, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
 from robsyn.exact.stability import STABILITY, WITNESS, is_unstable
 
@@ -32,8 +32,7 @@ def check(content: dict[str, Any], budget: Budget) -> None:
     keys = "format", "verdict", "theorem", "claim", "loop", "period", "plant", "controller", "evidence", "digest"
     _, verdict, theorem, claim, loop, period, plant, controller, evidence, stated = fields(content | implied, *keys)
     require(stated == digest(content), "its content was changed after it was issued")
-    require(period == "0", "it is about a sampled loop, which this version cannot check")
-    family, feedback = read_family(plant, budget), read_feedback(controller, loop, budget)
+    family, feedback = read_family(plant, budget), read_feedback(controller, loop, budget, period)
     if isinstance(family, ParametricFamily):
         _require_defined(family, budget)
     if claim != STABLE and verdict == "proved":
@@ -57,6 +56,7 @@ def holds(
 ) -> bool:
     """Whether the verdict follows from the evidence. The proof of a bound presumes that stability is proved."""
     require(feedback.fits(family.shape), "the controller does not fit the plant")
+    require(feedback.time == CONTINUOUS, "its theorem does not fit its kind of time")
     if verdict == "refuted" and theorem == (WITNESS if claim == STABLE else EXCEEDS):
         point, reason = fields(evidence, "member", "reason")
         member = family.member(numbers(point, budget))

@@ -1,8 +1,8 @@
 """Closes the loop around one plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from flint import fmpq_mat, fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_poly
 
 from robsyn.exact.budget import Budget
 from robsyn.exact.realisation import as_model
@@ -21,6 +21,9 @@ from robsyn.exact.systems import (
     times,
 )
 
+# The kinds of time of a loop. HELD is a discrete controller on a continuous plant, through a zero-order hold.
+CONTINUOUS, DISCRETE, HELD = "continuous", "discrete", "held"
+
 
 class IllPosed(Unsuitable):
     """The equations of the loop have no unique solution at infinite frequency."""
@@ -28,10 +31,19 @@ class IllPosed(Unsuitable):
 
 @dataclass(frozen=True)
 class Feedback:
-    """u = -C y; or, with `lft`, u = C y between the plant's last outputs and last inputs."""
+    """u = -C y; or, with `lft`, u = C y between the plant's last outputs and last inputs.
+
+    With a `period` the controller is in z, and so is the plant unless the control is `held`.
+    """
 
     controller: System
     lft: bool = False
+    period: fmpq = field(default_factory=fmpq)
+    held: bool = False
+
+    @property
+    def time(self) -> str:
+        return HELD if self.held else DISCRETE if self.period else CONTINUOUS
 
     def fits(self, shape: tuple[int, int]) -> bool:
         controls, measurements = self.controller.shape

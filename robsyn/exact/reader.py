@@ -15,7 +15,8 @@ from robsyn.exact.systems import Model, Ratio, RatioMatrix, System, Unsuitable
 DIGITS = 20_000
 ORDER = 400
 PARAMETERS = 100
-LOOPS = {"u = C (r - y)": False, "P.lft(K)": True}
+# For each kind of loop: whether it is an LFT, and whether a hold joins a discrete controller to a continuous plant.
+LOOPS = {"u = C (r - y)": (False, False), "P.lft(K)": (True, False), "u = hold(C sample(r - y))": (False, True)}
 
 _NUMBER = re.compile(r"(-?\d+)(?:/(0*[1-9]\d*)|(?:\.(\d+))?(?:e([+-]?\d{1,4}))?)", re.ASCII)
 _NAME = re.compile(r"[^\W\d]\w*")
@@ -179,8 +180,11 @@ def read_family(value: Any, budget: Budget) -> Family:
     return KINDS[value["kind"]](value, budget)
 
 
-def read_feedback(controller: Any, loop: Any, budget: Budget) -> Feedback:
+def read_feedback(controller: Any, loop: Any, budget: Budget, period: Any = "0") -> Feedback:
     require(isinstance(loop, str) and loop in LOOPS, "the kind of loop is unknown")
     system = read_system(controller, budget)
     require(not isinstance(system, Ratio) or system.delay == 0, "the controller has dead time")
-    return Feedback(system, LOOPS[loop])
+    (lft, held), (step,) = LOOPS[loop], numbers([period], budget)
+    require(step > 0 or (period == "0" and not held), "the period does not fit the loop")
+    require(step == 0 or _is_proper(system), "the controller is not causal")
+    return Feedback(system, lft, step, held)

@@ -12,10 +12,11 @@ from slycot.exceptions import SlycotError
 from robsyn.loops import h2_integral
 from robsyn.models.accepted import SystemLike
 from robsyn.models.realisation import Realisation
-from robsyn.models.systems import as_state_space, as_system, is_proper, require_continuous
+from robsyn.models.systems import as_state_space, as_system, checked_timebase, is_proper
 from robsyn.numerics import stability
 from robsyn.numerics.peaks import local_maxima, pole_grid, summits
 from robsyn.numerics.stability import eigenvalues, is_stiff
+from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array, ComplexArray
 
 _ROUNDING = float(np.finfo(float).eps)
@@ -103,7 +104,7 @@ def h2_norm(sys: SystemLike) -> float:
 def _proper_realisation(sys: object) -> Realisation | None:
     """Matrices are taken as they are, since a closed loop may have more states than a plant is allowed."""
     if isinstance(sys, Realisation | control.StateSpace):
-        require_continuous(sys, "sys")
+        checked_timebase(sys, "sys", CONTINUOUS)
         return Realisation.of(sys)
     system = as_system(sys, "sys")
     return Realisation.of(as_state_space(system, "sys")) if is_proper(system) else None

@@ -6,6 +6,7 @@ import control
 
 from robsyn.models.pid import PID as PID
 from robsyn.models.systems import as_system
+from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 
 
 def unwrap_design(value: Any) -> Any:
@@ -13,6 +14,6 @@ def unwrap_design(value: Any) -> Any:
     return getattr(value, "controller", value)
 
 
-def as_controller(value: Any) -> control.TransferFunction | control.StateSpace:
-    """A checked linear controller. It may be improper, as an ideal PID is."""
-    return as_system(unwrap_design(value), "controller")
+def as_controller(value: Any, timebase: TimeBase | None = CONTINUOUS) -> control.TransferFunction | control.StateSpace:
+    """A checked linear controller in this time base, or in any. One in s may be improper, as an ideal PID is."""
+    return as_system(unwrap_design(value), "controller", timebase)

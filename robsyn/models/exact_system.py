@@ -21,10 +21,10 @@ def without_leading_zeros(coefficients: Sequence[Fraction]) -> Polynomial:
 class ExactTransferFunction(control.TransferFunction):
     """A transfer function or matrix that remembers the exact coefficients which its floats were rounded from."""
 
-    def __init__(self, entries: Entries, **names: Any) -> None:
+    def __init__(self, entries: Entries, dt: float = 0, **names: Any) -> None:
         # python-control drops the denominator under a numerator of 0, so such a numerator is put in afterwards.
         nums = [[[float(value) for value in num] if any(num) else [1.0] for num, _ in row] for row in entries]
-        super().__init__(nums, [[[float(value) for value in den] for _, den in row] for row in entries], 0, **names)
+        super().__init__(nums, [[[float(value) for value in den] for _, den in row] for row in entries], dt, **names)
         for row, arrays in zip(entries, self.num, strict=True):
             for (num, _), array in zip(row, arrays, strict=True):
                 array *= any(num)

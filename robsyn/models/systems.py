@@ -17,18 +17,23 @@ from robsyn.models.exact_system import ExactTransferFunction, exact_entries
 from robsyn.models.numbers import exact_number, is_list, real_matrix
 from robsyn.models.text.transfer import read_transfer
 from robsyn.models.transfer_matrix import realised
-from robsyn.numerics.timebase import TimeBase
+from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 from robsyn.support.arrays import Array
 
 
-def as_system(value: Any, field: str) -> control.TransferFunction | control.StateSpace:
-    """A checked continuous-time system, from python-control, scipy.signal, text in s, a gain or a gain matrix.
+def as_system(
+    value: Any, field: str, timebase: TimeBase | None = CONTINUOUS
+) -> control.TransferFunction | control.StateSpace:
+    """A checked system, from python-control, scipy.signal, text, a gain or a gain matrix.
 
+    It must be in this time base, which text and gains take on. With None, a system may be in any, and text is in s.
     It shares nothing with the value, so later changes to that do not reach it.
     """
-    if isinstance(value, control.InputOutputSystem | signal.lti | signal.dlti):
-        require_continuous(value, field)
-    system = _converted(value, field)
+    timebase = checked_timebase(value, field, timebase)
+    system = _converted(value, field, timebase)
+    system = copied(system) if system is value else system
+    if timebase.is_discrete:
+        system.dt = timebase.period
     arrays = _arrays(system)
     if isinstance(system, control.StateSpace):
         limits.check_limit(f"The number of states of {field}", system.nstates, limits.STATES)
@@ -41,11 +46,18 @@ def as_system(value: Any, field: str) -> control.TransferFunction | control.Stat
         if not all(den.any() for row in system.den for den in row):
             raise InputError(f"{field} has a denominator that is zero.")
         if any(len(array) > 1 and not array[0] for array in arrays):
-            return ExactTransferFunction(exact_entries(system), name=system.name, **labels_of(system))
-    return copied(system) if system is value else system
+            system = ExactTransferFunction(
+                exact_entries(system), timebase.period, name=system.name, **labels_of(system)
+            )
+    if timebase.is_discrete and not is_proper(system):
+        raise InputError(
+            f"{field} is not causal: the degree of its numerator in z is above that of its denominator, so its output "
+            "would need inputs that are yet to come."
+        )
+    return system
 
 
-def _converted(value: Any, field: str) -> control.TransferFunction | control.StateSpace:
+def _converted(value: Any, field: str, timebase: TimeBase) -> control.TransferFunction | control.StateSpace:
     if isinstance(value, control.TransferFunction | control.StateSpace):
         return value
     if isinstance(value, signal.StateSpace):
@@ -55,7 +67,7 @@ def _converted(value: Any, field: str) -> control.TransferFunction | control.Sta
     if isinstance(value, signal.TransferFunction):
         return scipy_systems.from_coefficients(value, field)
     if isinstance(value, str):
-        num, den, delay = read_transfer(value, field)
+        num, den, delay = read_transfer(value, field, timebase.variable)
         if delay:
             raise InputError(f"{field} must be a rational function of s: it cannot have a dead time here.")
         return ExactTransferFunction([[(num, den)]])
@@ -68,10 +80,37 @@ def _converted(value: Any, field: str) -> control.TransferFunction | control.Sta
     )
 
 
-def require_continuous(system: object, field: str) -> None:
-    """Refuse a sampling time, and a dead time set as in MATLAB, which python-control and scipy accept and ignore."""
-    if TimeBase.of(system).is_discrete:
-        raise InputError(f"{field} is a discrete-time system; robsyn works in continuous time only.")
+def checked_timebase(value: object, field: str, wanted: TimeBase | None) -> TimeBase:
+    """The time base that a value takes, once it is known to suit the one that is wanted."""
+    if not isinstance(value, control.InputOutputSystem | signal.lti | signal.dlti):
+        return wanted or CONTINUOUS
+    _refuse_delay_attribute(value, field)
+    own = TimeBase.of(value, field)
+    if wanted is None or own.matches(wanted):
+        return wanted or own
+    if not wanted.is_discrete:
+        raise InputError(f"{field} is a discrete-time system, but a continuous-time one is needed here.")
+    if own.is_discrete:
+        raise InputError(
+            f"{field} has dt = {own.period:.12g}, but the plant has dt = {wanted.period:.12g}. One loop has one period."
+        )
+    if is_gain(value):
+        return wanted
+    raise InputError(
+        f"{field} is a continuous-time system, but the plant is in {wanted}. Sample it first, as with "
+        f".sample({wanted.period:.12g}, 'tustin')."
+    )
+
+
+def is_gain(system: object) -> bool:
+    """Whether it has no dynamics, and so is the same in every time base."""
+    if isinstance(system, control.StateSpace):
+        return not system.nstates
+    return isinstance(system, control.TransferFunction) and max(map(len, _arrays(system))) == 1
+
+
+def _refuse_delay_attribute(system: object, field: str) -> None:
+    """A dead time set as in MATLAB is one that python-control and scipy accept and ignore."""
     for name, value in getattr(system, "__dict__", {}).items():
         if "delay" in name.lower() and np.any(value):
             raise InputError(
@@ -109,10 +148,10 @@ def _arrays(system: control.LTI) -> list[Array]:
     return [entry for polynomials in (system.num, system.den) for row in polynomials for entry in row]
 
 
-def from_matrices(matrices: Iterable[Array], **labels: list[str]) -> control.StateSpace:
-    """The model with every state and in continuous time, whatever python-control's defaults have been set to."""
+def from_matrices(matrices: Iterable[Array], dt: float = 0, **labels: list[str]) -> control.StateSpace:
+    """The model with every state and with this period, whatever python-control's defaults have been set to."""
     a, b, c, d = matrices
-    return control.StateSpace(a, b, c, d, 0 if len(a) else None, remove_useless_states=False, **labels)
+    return control.StateSpace(a, b, c, d, dt or (0 if len(a) else None), remove_useless_states=False, **labels)
 
 
 def state_space(a: Any, b: Any, c: Any, d: Any, field: str) -> control.StateSpace:
@@ -151,10 +190,10 @@ def require_siso(system: control.LTI, what: str) -> None:
         )
 
 
-def as_state_space(value: Any, field: str) -> control.StateSpace:
+def as_state_space(value: Any, field: str, timebase: TimeBase | None = CONTINUOUS) -> control.StateSpace:
     """A checked proper system in state-space form. With one input and output, a pole that cancels is kept."""
-    system = as_system(value, field)
+    system = as_system(value, field, timebase)
     require_proper(system, field)
     if isinstance(system, control.StateSpace):
         return system
-    return from_matrices(realised(system, field), **labels_of(system))
+    return from_matrices(realised(system, field), system.dt or 0, **labels_of(system))

@@ -28,11 +28,15 @@ def exact_matrix(array: Array) -> fmpq_mat:
 
 @dataclass(frozen=True)
 class Transfer:
-    """num/den times exp(-delay*s) with exact coefficients, from the highest power down. Nothing is cancelled."""
+    """num/den times exp(-delay*s) with exact coefficients, from the highest power down. Nothing is cancelled.
+
+    With a period `dt`, the polynomials are in z.
+    """
 
     num: tuple[Fraction, ...]
     den: tuple[Fraction, ...]
     delay: Fraction = Fraction(0)
+    dt: float = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "num", without_leading_zeros(self.num))
@@ -46,16 +50,18 @@ class Transfer:
             return cls(undelayed.num, undelayed.den, shortest_decimal(system.delay))
         require_siso(system, "This method")
         if isinstance(system, control.StateSpace):
-            return _of_state_space(np.block([[system.A, system.B], [system.C, system.D]]).astype(float).tobytes())
-        return cls(*exact_entries(system)[0][0])
+            found = _of_state_space(np.block([[system.A, system.B], [system.C, system.D]]).astype(float).tobytes())
+            return cls(found.num, found.den, dt=system.dt or 0)
+        return cls(*exact_entries(system)[0][0], dt=system.dt or 0)
 
     @property
     def static_gain(self) -> float:
-        """The gain at s = 0, which is infinite with an integrator."""
-        return float(self.num[-1] / self.den[-1]) if self.den[-1] else np.inf
+        """The gain at s = 0 or z = 1, which is infinite with an integrator."""
+        above, below = (sum(poly) if self.dt else poly[-1] for poly in (self.num, self.den))
+        return float(above / below) if below else np.inf
 
     def system(self) -> control.TransferFunction | DelayedSystem:
-        undelayed = ExactTransferFunction([[(self.num, self.den)]])
+        undelayed = ExactTransferFunction([[(self.num, self.den)]], self.dt)
         return DelayedSystem(undelayed, float(self.delay)) if self.delay else undelayed
 
 

@@ -17,13 +17,15 @@ from flint import fmpq
 from robsyn.errors import InputError
 from robsyn.exact import checker, stability
 from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
+from robsyn.exact.feedback import CONTINUOUS
 from robsyn.exact.polynomials import fraction, rational
 from robsyn.exact.reader import LOOPS, read_family, read_feedback
 from robsyn.exact.systems import System, Unsuitable
 from robsyn.loops.close import FEEDBACK, Wiring
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import shortest_decimal
-from robsyn.models.statement import describe_system, texts
+from robsyn.models.statement import describe_system, text, texts
+from robsyn.numerics.timebase import TimeBase
 from robsyn.proofs.instability import reason_for_instability
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
@@ -118,18 +120,20 @@ class Question:
         late = sum((order + 1) ** 2 for order in plant.listed_orders) * _SECONDS_PER_ENTRY > self._last_moment.remaining
         self.obstacle = _NO_TIME_TO_READ if late else "No theorem covers this kind of plant."
         statement = None if late else plant.statement()
-        loop = next(name for name, lft in LOOPS.items() if lft == wiring.lft)
+        period = plant.timebase.period or TimeBase.of(controller, "controller").period
+        held = bool(period) and not plant.timebase.is_discrete
+        loop = next(name for name, form in LOOPS.items() if form == (wiring.lft, held))
         self.kind = statement and statement["kind"]
         self.statement: dict[str, Any] = {
             "claim": checker.STABLE,
             "loop": loop,
-            "period": "0",
+            "period": text(shortest_decimal(period)),
             "plant": statement,
             "controller": describe_system(controller),
         }
         try:
             self.stated: Any = statement and read_family(statement, UNLIMITED)
-            self.feedback = read_feedback(self.statement["controller"], loop, UNLIMITED)
+            self.feedback = read_feedback(self.statement["controller"], loop, UNLIMITED, self.statement["period"])
         except TooCostly as error:
             raise InputError(f"The plant or the controller is too large to verify: {error}.") from None
         if not self.feedback.fits(plant.shape):
@@ -137,6 +141,11 @@ class Question:
                 f"controller has {controller.ninputs} inputs and {controller.noutputs} outputs, which does not fit a "
                 f"plant with {plant.shape[0]} outputs and {plant.shape[1]} inputs."
             )
+
+    @property
+    def time(self) -> str:
+        """CONTINUOUS, DISCRETE or HELD."""
+        return self.feedback.time
 
     def about(self, claim: Claim, deadline: Deadline, suspects: Array | Sequence[Array] = ()) -> "Question":
         """Another question about the same loop."""
@@ -199,18 +208,19 @@ class Question:
 class Prover:
     """One theorem, or one search for a witness. `attempt` gives None if it has nothing to say.
 
-    It takes families whose statement is of this `kind`, or of any kind if that is None, `when` they suit it.
+    It takes families whose statement is of this `kind`, or of any kind if that is None, `when` they suit it,
+    and loops whose kind of time is among its `times`.
     """
 
     kind: str | None
     attempt: Callable[[Question], Finding | None]
     when: Callable[[Question], object] = lambda _: True
     claim: type = Stable
-    discrete: bool = False
+    times: tuple[str, ...] = (CONTINUOUS,)
 
     def accepts(self, question: Question) -> bool:
         fits = question.kind and self.kind in (None, question.kind) and isinstance(question.claim, self.claim)
-        return bool(fits and self.discrete == question.plant.timebase.is_discrete and self.when(question))
+        return bool(fits and question.time in self.times and self.when(question))
 
 
 def once(compute: Callable[[Question], Shared]) -> Callable[[Question], Shared]:

@@ -15,14 +15,13 @@ from robsyn.errors import InputError, unknown_name
 from robsyn.models.cascade.controller import CascadeController
 from robsyn.models.laws import SampledController
 from robsyn.models.pid import PID, SampledPID
-from robsyn.models.systems import as_system, state_space
+from robsyn.models.realisation import Realisation
+from robsyn.models.systems import as_system, from_matrices, state_space
+from robsyn.numerics.timebase import TimeBase
 from robsyn.study.formats import RESULTS_FORMAT, check_format
 from robsyn.study.outcome import ControllerOutcome, RequirementOutcome
 from robsyn.study.summary import Summary
 from robsyn.support.files import PathLike, read_bytes
-
-# The period of a linear controller in continuous time. A cascade keeps its own periods among its settings.
-_CONTINUOUS = 0
 
 
 class _StoredOutcome(BaseModel):
@@ -57,7 +56,7 @@ def summary_to_json(summary: Summary) -> str:
     document["controllers"] = {
         name: {key: getattr(outcome, key) for key in _StoredOutcome.model_fields}
         | {"requirements": [asdict(each) for each in outcome.requirements]}
-        | {"controller": _definition(outcome.controller), "period": _CONTINUOUS}
+        | {"controller": _definition(outcome.controller), "period": getattr(outcome.controller, "dt", 0) or 0}
         for name, outcome in summary.controllers.items()
     }
     return json.dumps(_strict(document), indent=1, allow_nan=False) + "\n"
@@ -70,11 +69,15 @@ def read_summary(path: PathLike) -> Summary:
             raise InputError(f"{path} is not a results.json of robsyn: it has no format number.")
         check_format(document["format"], str(path), RESULTS_FORMAT)
         stored = _StoredSummary.model_validate(document)
-        if any(each.get("period", _CONTINUOUS) != _CONTINUOUS for each in document["controllers"].values()):
-            raise InputError(f"{path} has a controller with a period, which this robsyn cannot read. Upgrade robsyn.")
+        # A linear controller's dt. A cascade keeps its own periods among its settings.
+        periods = {name: TimeBase.read(each.get("period"), "period") for name, each in document["controllers"].items()}
         outcomes = {
             name: ControllerOutcome(
-                **dict(each) | {"controller": _controller(each.controller), "parameters": _loose(each.parameters)}
+                **dict(each)
+                | {
+                    "controller": _controller(each.controller, periods[name].period),
+                    "parameters": _loose(each.parameters),
+                }
             )
             for name, each in stored.controllers.items()
         }
@@ -107,18 +110,20 @@ def _definition(controller: Any) -> dict[str, Any] | None:
     return {"kind": "transfer_function", "num": controller.num, "den": controller.den, **names}
 
 
-def _controller(definition: Mapping[str, Any] | None) -> Any:
+def _controller(definition: Mapping[str, Any] | None, dt: float) -> Any:
     if definition is None:
         return None
     names: dict[str, Any] = {key: list(definition[key]) for key in ("inputs", "outputs") if key in definition}
     match definition["kind"]:
         case "pid":
+            if dt:
+                raise InputError("A controller of the kind pid is continuous, and cannot have a period.")
             return PID(definition["kp"], definition["ki"], definition["kd"], definition["tf"], **names)
         case "state_space":
             a, b, c, d = (definition[name] for name in "ABCD")
-            return control.ss(state_space(a, b, c, d, "controller"), **names)
+            return from_matrices(Realisation.of(state_space(a, b, c, d, "controller")), dt, **names)
         case "transfer_function":
-            return as_system(control.tf(definition["num"], definition["den"], **names), "controller")
+            return as_system(control.tf(definition["num"], definition["den"], dt, **names), "controller", None)
         case CascadeController.kind:
             return CascadeController.from_dict(_loose(definition))
     raise unknown_name("kind of sampled controller", definition["kind"], [CascadeController.kind])

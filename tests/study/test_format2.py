@@ -54,7 +54,7 @@ def test_a_controller_with_a_period_is_not_read_as_continuous(tmp_path):
     assert document["controllers"]["strong"]["period"] == 0
     document["controllers"]["strong"]["period"] = 0.1
     (tmp_path / "results.json").write_text(json.dumps(document))
-    with pytest.raises(rs.InputError, match="with a period"):
+    with pytest.raises(rs.InputError, match="cannot have a period"):
         rs.load_results(tmp_path)
 
 

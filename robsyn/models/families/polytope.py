@@ -87,7 +87,7 @@ class PolytopicPlant(Family):
             np.where((stack == stack[0]).all(axis=0), stack[0], np.tensordot(weights, stack, 1))
             for stack in self._matrices
         )
-        return from_matrices(combined, **self._labels)
+        return from_matrices(combined, self.timebase.period, **self._labels)
 
     def mapped(self, change: Callable[[control.StateSpace], control.StateSpace]) -> "PolytopicPlant":
         return PolytopicPlant(map(change, self.systems))

@@ -1,4 +1,4 @@
-"""Expands text in s into one exact quotient of polynomials, times a dead time."""
+"""Expands text in s, or in z, into one exact quotient of polynomials, times a dead time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -40,13 +40,16 @@ class Expansion:
         Polynomials in the uncertain parameters which the text divides by.
     """
 
-    def __init__(self, tree: Node, parameters: Mapping[str, Interval], field: str, order_limit: int) -> None:
+    def __init__(
+        self, tree: Node, parameters: Mapping[str, Interval], field: str, order_limit: int, variable: str = "s"
+    ) -> None:
+        self._variable = variable
         self._field, self._order_limit, self._work = field, order_limit, 0
         uncertain = {name: bounds for name, bounds in parameters.items() if bounds.uncertain}
         self._ring = fmpq_mpoly_ctx.get(("x", len(uncertain) + 1), "lex")
         self._one = self._ring.constant(1)
         self._names = {name: self._one * rational(bounds.low) for name, bounds in parameters.items()}
-        self._names |= dict(zip(["s", *uncertain], self._ring.gens(), strict=True))
+        self._names |= dict(zip([variable, *uncertain], self._ring.gens(), strict=True))
         self.divisors: list[fmpq_mpoly] = []
         whole = self._value(tree)
         num, den = self._in_s(whole.num), self._in_s(whole.den)
@@ -79,11 +82,18 @@ class Expansion:
             case Name(name):
                 if name not in self._names:
                     hint = " Write a dead time as exp(-2*s)." if name == "e" else ""
+                    if name in ("s", "z"):
+                        hint = " Text is in z if the plant has a period dt, and in s if it has none."
                     raise self._error(f"{name[:80]!r} is undefined. {unknown_name('name', name, self._names)}{hint}")
                 return self._plain(self._names[name])
             case Power(base, exponent):
                 return self._power(self._value(base), self._value(exponent))
             case Call(function, arguments):
+                if self._variable == "z":
+                    raise self._error(
+                        f"{function[:80]}(...) has no place in text in z. Write a delay of 3 periods as z^-3, "
+                        "and a product with its *."
+                    )
                 if function != "exp" or len(arguments) != 1:
                     raise self._error(
                         f"{function[:80]}(...) has no place in a transfer function. The only function is "

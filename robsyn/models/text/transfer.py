@@ -1,4 +1,4 @@
-"""Fixed systems written as text in s."""
+"""Fixed systems written as text in s or in z."""
 
 from fractions import Fraction
 
@@ -10,9 +10,11 @@ from robsyn.models.text.expansion import Expansion
 from robsyn.models.text.expression import parse
 
 
-def read_transfer(text: str, field: str) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...], Fraction]:
+def read_transfer(
+    text: str, field: str, variable: str = "s"
+) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...], Fraction]:
     """The numerator, denominator and dead time of text such as "2*exp(-3*s)/(10*s + 1)". Nothing is cancelled."""
-    family = Expansion(parse(text, field), {}, field, limits.STATES).family
+    family = Expansion(parse(text, field), {}, field, limits.STATES, variable).family
     if (delay := fraction(family.delay_num() / family.delay_den())) < 0:
         raise InputError(f"{field}: the dead time is negative. Write it as exp(-2*s), with the minus sign.")
     plant = family.member([])
