@@ -17,6 +17,7 @@ from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import as_state_space, is_proper
 from robsyn.models.transfer import Transfer, TransferBatch
+from robsyn.models.transfer_matrix import sharing_states
 from robsyn.models.weights import Weighting
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import GRACE, NEVER, Deadline
@@ -59,11 +60,12 @@ class ClosedFamily:
         deadline: Deadline = NEVER,
     ) -> None:
         self.family, self.controller, self.wiring, self.scenario = family, controller, wiring, scenario
-        if setpoint_path(controller) is not None and not controller.dt:
-            raise InputError("Set-point weights cannot be scored in continuous time yet.")
+        self._setpoint = None if wiring.lft else setpoint_path(controller)
         self._controller: Realisation | TransferBatch
         if wiring.lft or _needs_state_space(family, controller, scenario):
             self._controller = Realisation.of(as_state_space(controller, "K" if wiring.lft else "controller"))
+            if self._setpoint:
+                self._controller, self._added = sharing_states(controller, self._setpoint.system())
         else:
             if family.listed_orders and deadline is not NEVER:
                 listed = family.points(0, 1 if family.has_interior else family.size)
@@ -73,12 +75,15 @@ class ClosedFamily:
     def __call__(self, points: Array) -> Loops:
         controller = self._controller
         if isinstance(controller, TransferBatch):
-            return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights)
+            setpoint = TransferBatch.of([self._setpoint]) if self._setpoint else None
+            return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights, setpoint)
         plants = [Realisation.of(as_state_space(self.family.member(point), "plant")) for point in points]
         if self.wiring.lft:
             loops = [close_lft(plant, controller) for plant in plants]
             return LftLoops(loops, *(self.wiring.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))
-        return StateSpaceLoops([StateLoop.of(plant, controller) for plant in plants], self.wiring.weights)
+        closed = [StateLoop.of(plant, controller) for plant in plants]
+        closed = [loop.with_weights(self._added) if self._setpoint else loop for loop in closed]
+        return StateSpaceLoops(closed, self.wiring.weights)
 
     @property
     def nominal(self) -> Loops:

@@ -35,11 +35,13 @@ class DelayLoops:
     shares: Array
     transition: Array
     readout: Array
+    # With set-point weights the error is not the signal that goes round the loop, and is read before the dead time.
+    early: bool = False
 
     @classmethod
     def groups(cls, loops: TransferLoops) -> Iterator[tuple[Rows, "DelayLoops"]]:
         """The loops, grouped by the mesh that they need: even pieces, of which the first is halved again and again."""
-        spans = roots(loops.den) * loops.delay[:, None]
+        spans, early = roots(loops.den) * loops.delay[:, None], loops.weighted
         even = np.ceil(
             np.log2(np.clip(np.abs(spans.imag).max(axis=1, initial=0) / _RADIANS_PER_PIECE, 4, _MOST_PIECES))
         )
@@ -50,10 +52,10 @@ class DelayLoops:
             alike = np.flatnonzero((even == power) & (halvings == times))
             size = len(alike) * (loops.order + 4 * len(shares)) ** 2
             for rows in np.array_split(alike, min(len(alike), size // _ENTRIES_PER_GROUP + 1)):
-                yield rows, cls(loops[rows], shares, *_lifted(loops[rows], shares, speed[rows]))
+                yield rows, cls(loops[rows], shares, *_lifted(loops[rows], shares, speed[rows], early), early)
 
     def __getitem__(self, rows: Mask) -> "DelayLoops":
-        part = DelayLoops(self.loops[rows], self.shares, self.transition[rows], self.readout[rows])
+        part = DelayLoops(self.loops[rows], self.shares, self.transition[rows], self.readout[rows], self.early)
         vars(part)["poles"] = self.poles[rows]
         return part
 
@@ -72,9 +74,22 @@ class DelayLoops:
 
     def step_response(self) -> Iterator[Pieces]:
         """Error, control and load response of stable loops after a unit step, less their final values."""
+        if not self.early:
+            yield from self._readings()
+            return
+        # Until the dead time has passed, the error is the whole step.
+        count, delay = len(self.loops), self.loops.delay[:, None]
+        level, flat = np.zeros((2, 3, count, 1))
+        level[0] = 1 - self.loops.final[:, :1]
+        yield Pieces(np.arange(count), 0 * delay, delay, level, level, flat, flat, np.ones(count, dtype=bool))
+        for pieces in self._readings():
+            pieces.start[:] += delay[pieces.rows]
+            yield pieces
+
+    def _readings(self) -> Iterator[Pieces]:
         loops, order = self.loops, self.loops.order
         state = np.zeros(self.transition.shape[:2])
-        state[:, order:] = 1 - loops.final[:, :1]
+        state[:, order:] = 1 - loops.den[:, -1:] / loops.characteristic[:, -1:]
         if order:
             state[:, order - 1] = -loops.den[:, 0] / loops.characteristic[:, -1]
         rows, decay_per_delay = np.arange(len(loops)), -self.poles.real.max(axis=1) * loops.delay
@@ -100,7 +115,8 @@ class DelayLoops:
         slopes = nodes @ _END_SLOPES.T
         if not delays_before:
             # Through two lags or more the output sets off flat. A fitted slope would show an undershoot there.
-            slopes[0, ~self.loops.num[rows, :2].any(axis=1), len(self.shares), 0] = 0
+            arrival = 0 if self.early else len(self.shares)
+            slopes[0, ~self.loops.tracking[rows, :2].any(axis=1), arrival, 0] = 0
         shares = np.tile(self.shares, delays)
         delay = self.loops.delay[rows, None]
         start = (delays_before + np.cumsum(shares) - shares) * delay
@@ -108,7 +124,7 @@ class DelayLoops:
         return Pieces(rows, start, shares * delay, *ends, np.ones(count, dtype=bool))
 
 
-def _lifted(loops: TransferLoops, shares: Array, speed: Array) -> tuple[Array, Array]:
+def _lifted(loops: TransferLoops, shares: Array, speed: Array, early: bool) -> tuple[Array, Array]:
     """The map over one dead time, and the map to the signals, indexed [loop, signal, piece, node, state]."""
     count, order = len(loops), loops.order
     size = order + 4 * len(shares)
@@ -118,7 +134,8 @@ def _lifted(loops: TransferLoops, shares: Array, speed: Array) -> tuple[Array, A
     driven[:, :order, :order] = companion(loops.den) * loops.delay[:, None, None]
     if order:
         driven[:, 0, order] = loops.delay
-    forms = [controller_form_output(num, loops.den) for num in (loops.den, loops.effort, loops.load, -loops.num)]
+    error = -loops.tracking if early else loops.den
+    forms = [controller_form_output(num, loops.den) for num in (error, loops.drive, loops.load, -loops.num)]
     outputs = np.stack([np.column_stack(form) for form in forms], axis=1)
     third = increments(driven, np.full(count, shares[0] / 3), np.maximum(speed, 16))
     signals = np.empty((count, 4, len(shares), 4, size))

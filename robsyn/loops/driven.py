@@ -1,7 +1,7 @@
 """Stable rational loops in a scenario: between its events, each is a free response towards a new rest."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from robsyn.loops.response.transients import SETTLING_BAND, per_cent, setpoint_s
 from robsyn.loops.state import StateLoop
 from robsyn.loops.step_scores import transients
 from robsyn.loops.transfer import TransferLoops
-from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.models.scenario import Scenario, driving_inputs, jolts
 from robsyn.support.arrays import Array, ComplexArray, Mask
 
 
@@ -32,7 +32,10 @@ class _Stretch:
 
 @dataclass(frozen=True)
 class DrivenLoops:
-    """Stable loops with signals (errors, controls) = c x + final w, where x' = a x, and x jumps by kick dw."""
+    """Stable loops with signals (errors, controls) = c x + final w, where x' = a x, and x jumps by kick dw.
+
+    The inputs w are the first two of `driving_inputs`, or with set-point weights all three.
+    """
 
     a: Array
     c: Array
@@ -41,9 +44,13 @@ class DrivenLoops:
     poles: ComplexArray
     outputs: int
     impulsive: Mask
+    # The weight of the set-point in an ideal derivative.
+    impulse_share: float = 1.0
 
     @classmethod
     def of_transfers(cls, loops: TransferLoops, poles: ComplexArray) -> "DrivenLoops":
+        if loops.weighted:
+            return cls._with_weights(loops, poles)
         a, state, c = transients(loops)
         error, control, load = c.swapaxes(0, 1)
         offset, held, load_offset = loops.final.T
@@ -59,8 +66,25 @@ class DrivenLoops:
         )
 
     @classmethod
+    def _with_weights(cls, loops: TransferLoops, poles: ComplexArray) -> "DrivenLoops":
+        """A third copy of the states answers what the weights add to the set-point's path."""
+        plain = cls.of_transfers(loops.without_weights, poles)
+        a, state, c = transients(loops)
+        order = state.shape[1]
+        whole, kick = (
+            np.pad(plain.a, [(0, 0), (0, order), (0, order)]),
+            np.pad(plain.kick, [(0, 0), (0, order), (0, 1)]),
+        )
+        whole[:, -order:, -order:], kick[:, -order:, -1] = a, state
+        c = np.concatenate([plain.c, c[:, :2] - plain.c[:, :, :order]], axis=2)
+        final = np.dstack([plain.final, loops.final[:, :2] - plain.final[:, :, 0]])
+        return replace(plain, a=whole, c=c, kick=kick, final=final, impulse_share=float(loops.kick[0]))
+
+    @classmethod
     def of_state_loop(cls, loop: StateLoop) -> "DrivenLoops":
-        kick, final = -loop.rest @ loop.spread, loop.final @ loop.spread
+        b, d = loop.driven
+        kick = np.linalg.solve(loop.a, b).astype(float)
+        final = d - loop.c @ kick
         return cls(
             loop.a[None], loop.c[None], kick[None], final[None], loop.poles[None], loop.outputs, np.array([False])
         )
@@ -88,7 +112,7 @@ class DrivenLoops:
                     settling, np.where(part.last_error > SETTLING_BAND * size, np.inf, exits - part.begin)
                 )
         peak = np.max([control.peak() for part in parts for control in part.controls], axis=0)
-        jolted = self.impulsive & scenario_inputs(scenario, np.array(scenario.breakpoints[:-1]))[0].any()
+        jolted = self.impulsive & jolts(scenario, self.impulse_share)
         return scores | {
             "overshoot": overshoot,
             "settling_time": settling,
@@ -101,7 +125,7 @@ class DrivenLoops:
     def _run(self, scenario: Scenario, bands: Array, record: Callable[[Pieces], None] | None = None) -> list[_Stretch]:
         count, order = self.a.shape[:2]
         events = np.array(scenario.breakpoints)
-        inputs = np.column_stack(scenario_inputs(scenario, events[:-1]))
+        inputs = driving_inputs(scenario, events[:-1])[:, : self.kick.shape[2]]
         # A last, constant state carries the signals' levels at rest.
         a = np.pad(self.a, [(0, 0), (0, 1), (0, 1)])
         state, speed, parts = np.tile(np.eye(order + 1)[-1], (count, 1)), np.abs(self.poles).max(axis=1), []

@@ -36,13 +36,15 @@ class PolynomialLoops(Loops):
     plants: TransferBatch
     controllers: TransferBatch
     weights: tuple[Weighting, ...] = ()
+    # The set-point path of a single controller, if that differs from its feedback path.
+    setpoint: TransferBatch | None = None
 
     def __len__(self) -> int:
         return max(len(self.plants), len(self.controllers))
 
     def __getitem__(self, rows: Rows) -> "PolynomialLoops":
         plants, controllers = (batch[rows] if len(batch) > 1 else batch for batch in (self.plants, self.controllers))
-        return PolynomialLoops(plants, controllers, self.weights)
+        return PolynomialLoops(plants, controllers, self.weights, self.setpoint)
 
     def chunk(self, scenario: Scenario | None) -> int:
         if self.plants.den.shape[1] > limits.POLYNOMIAL_ORDER + 1:
@@ -52,7 +54,7 @@ class PolynomialLoops(Loops):
         return 1024 if self.plants.den.shape[1] + self.controllers.den.shape[1] < 20 and scenario is None else 128
 
     def _groups(self) -> list[tuple[Rows, TransferLoops]]:
-        groups = list(TransferLoops.groups(self.plants, self.controllers))
+        groups = list(TransferLoops.groups(self.plants, self.controllers, self.setpoint))
         if sum(len(rows) for rows, _ in groups) < len(self):
             raise InputError(ILL_POSED)
         return groups
@@ -78,7 +80,7 @@ class PolynomialLoops(Loops):
         for_step = [name for name in names if name in (LOAD_SCORES if scenario else TIME_SCORES + LOAD_SCORES)]
         scenario = scenario if set(names) - {*FREQUENCY_SCORES, *LOAD_SCORES, *NORMS, "abscissa"} else None
         stepped = np.broadcast_to(self.plants.delay > 0, len(self)) | bool(scenario and not scenario.keeps_linear)
-        for rows, loops in TransferLoops.groups(self.plants, self.controllers):
+        for rows, loops in TransferLoops.groups(self.plants, self.controllers, self.setpoint):
             if loops.delay.any():
                 _score_delayed(sheet, rows, loops, for_step)
             else:
@@ -90,7 +92,7 @@ class PolynomialLoops(Loops):
         return sheet.scores
 
     def _stepped(self, scenario: Scenario, deadline: Deadline) -> SteppedRuns:
-        return run_stepped(self.plants, self.controllers, scenario, deadline)
+        return run_stepped(self.plants, self.controllers, scenario, deadline, self.setpoint)
 
     def _stepped_scores(self, names: Collection[str], scenario: Scenario, deadline: Deadline) -> dict[str, Array]:
         runs, swinging = self._stepped(scenario, deadline), np.full(len(self), np.inf)

@@ -1,6 +1,6 @@
 """One loop of any size, in state space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ class StateLoop:
     plant: Realisation
     # The states of the plant, and then of the controller, are the loop's times these.
     scale: Array
+    # What set-point weights add to the set-point's column of b and of d.
+    weighting: tuple[Array, Array] | None = None
 
     @classmethod
     def of(cls, plant: Realisation, controller: Realisation) -> "StateLoop":
@@ -46,6 +48,28 @@ class StateLoop:
             return cls(-np.eye(1), np.zeros((1, len(d))), np.zeros((len(d), 1)), d, outputs, plant, np.ones(1))
         a, (scale, _) = matrix_balance(a, permute=False, separate=True)
         return cls(a, b / scale[:, None], c * scale, d, outputs, plant, scale)
+
+    def with_weights(self, added: Realisation) -> "StateLoop":
+        """A single loop whose control has `added` times the set-point too. That shares the controller's A and C."""
+        # The direct part acts as a load does, but counts as control.
+        b = self.b[:, 1] * added.D[0, 0] + np.pad(added.B[:, 0], (len(self.a) - added.order, 0)) / self.scale
+        return replace(self, weighting=(b, (self.d[:, 1] + [0, 1]) * added.D[0, 0]))
+
+    @property
+    def for_steps(self) -> "StateLoop":
+        """The loop as a step of the set-point sees it. Its channels in frequency are not those of the feedback."""
+        if self.weighting is None:
+            return self
+        b, d = (own + np.outer(added, [1, 0]) for own, added in zip((self.b, self.d), self.weighting, strict=True))
+        return replace(self, b=b, d=d, weighting=None)
+
+    @property
+    def driven(self) -> tuple[Array, Array]:
+        """b and d for the `driving_inputs` of a scenario, of which the last is left out if there are no weights."""
+        b, d = self.b @ self.spread, self.d @ self.spread
+        if self.weighting is None:
+            return b, d
+        return np.column_stack([b, self.weighting[0]]), np.column_stack([d, self.weighting[1]])
 
     def channel(self, name: str) -> Realisation:
         """S, KS or T from the set-points; or GS, S_input or T_input from the loads."""

@@ -14,7 +14,7 @@ from robsyn.loops.scores import FLOORS, LOAD_SCORES, NORMS, TIME_SCORES, columns
 from robsyn.loops.state import StateLoop
 from robsyn.loops.step_scores import state_step_scores
 from robsyn.loops.weighted_states import state_norm
-from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.models.scenario import Scenario, driving_inputs
 from robsyn.models.weights import Weighting
 from robsyn.numerics.stability import abscissa, is_stable
 from robsyn.support.arrays import Array, ComplexArray
@@ -72,7 +72,7 @@ def _scores(
     if margins := set(names) & set(FLOORS):
         scores |= state_margins(loop, margins)
     if set(names) & {*TIME_SCORES, *LOAD_SCORES}:
-        scores |= state_step_scores(loop)
+        scores |= state_step_scores(loop.for_steps)
     if scenario is not None and set(names) & set(TIME_SCORES):
         scores |= {name: value[0] for name, value in DrivenLoops.of_state_loop(loop).scores(scenario).items()}
     return scores
@@ -80,11 +80,12 @@ def _scores(
 
 def _unstable_run(loop: StateLoop, scenario: Scenario) -> Run:
     order, events = len(loop.a), np.array(scenario.breakpoints)
-    a = np.block([[loop.a, loop.b @ loop.spread], [np.zeros((2, order + 2))]])[None]
-    c, state, samples = np.hstack([loop.c, loop.d @ loop.spread]), np.zeros((1, order + 2)), []
-    for begin, end, *inputs in zip(events, events[1:], *scenario_inputs(scenario, events), strict=False):
-        state[0, order:], step = inputs, np.array([(end - begin) / _UNSTABLE_STEPS])
-        transition = increments(a, step, np.maximum(np.abs(loop.poles).max(), 1 / step)) + np.eye(order + 2)
+    b, d = loop.driven
+    a = np.pad(np.hstack([loop.a, b]), [(0, b.shape[1]), (0, 0)])[None]
+    c, state, samples = np.hstack([loop.c, d]), np.zeros(a.shape[:2]), []
+    for begin, end, inputs in zip(events, events[1:], driving_inputs(scenario, events), strict=False):
+        state[0, order:], step = inputs[: b.shape[1]], np.array([(end - begin) / _UNSTABLE_STEPS])
+        transition = increments(a, step, np.maximum(np.abs(loop.poles).max(), 1 / step)) + np.eye(a.shape[1])
         states = trajectory(transition, state, _UNSTABLE_STEPS)
         samples.append(np.vstack([np.linspace(begin, end, _UNSTABLE_STEPS + 1), c @ states[0].T])[:, :-1])
         state = states[:, -1]

@@ -69,7 +69,7 @@ def _single_loop_scores(
         "load_peak": load.peak(load_offset),
     }
     if control is not None:
-        scores["peak_control"] = np.where(loops.impulsive, np.inf, control.peak(held))
+        scores["peak_control"] = np.where(loops.impulsive & (loops.kick != 0), np.inf, control.peak(held))
     return {name: scores[name] for name in names}
 
 

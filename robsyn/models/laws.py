@@ -19,6 +19,7 @@ class Reading(NamedTuple):
     output: Any  # Only a sample of it: between samples a controller has `measurement` alone.
     measurement: Any
     input: Any  # At a sampling instant the plant's input; in between, its operating value.
+    start: Any = 0.0  # The output at rest, before the run.
 
 
 class Flow(NamedTuple):

@@ -48,10 +48,6 @@ class PID(ExactTransferFunction):
     InputError
         If a number is not finite, or `tf` is negative.
 
-    References
-    ----------
-    Åström and Hägglund (1995).
-
     Examples
     --------
     >>> PID(2, 0.5)
@@ -61,7 +57,7 @@ class PID(ExactTransferFunction):
     """
 
     def __init__(
-        self, kp: Number, ki: Number = 0, kd: Number = 0, tf: Number = 0, b: Number = 1, c: Number = 1, **names: Any
+        self, kp: Number, ki: Number = 0, kd: Number = 0, tf: Number = 0, b: Number = 1, c: Number = 1, **names: object
     ) -> None:
         given = {"kp": kp, "ki": ki, "kd": kd, "tf": tf, "b": b, "c": c}
         self._exact = {name: exact_number(value, name) for name, value in given.items()}
@@ -88,7 +84,7 @@ class PID(ExactTransferFunction):
 
     @staticmethod
     def standard(
-        Kc: Number, Ti: Number, Td: Number = 0, N: Number = 10, b: Number = 1, c: Number = 1, **names: Any
+        Kc: Number, Ti: Number, Td: Number = 0, N: Number = 10, b: Number = 1, c: Number = 1, **names: object
     ) -> "PID":
         """The PID Kc (1 + 1/(Ti s) + Td s/(Td s/N + 1)).
 
@@ -171,7 +167,7 @@ class PID(ExactTransferFunction):
         prewarp_frequency: Number | None = None,
         name: str | None = None,
         copy_names: bool = True,
-        **names: Any,
+        **names: object,
     ) -> control.TransferFunction:
         """The discrete controller for this period, with the same gains and weights, and its integrator at z = 1.
 
@@ -232,7 +228,7 @@ class SampledTerms(NamedTuple):
 class SampledPID(PID):
     """What `PID.sample` gives. `sampling` holds the arguments of that call, but for the period."""
 
-    def __init__(self, pid: PID, period: float, sampling: dict[str, Any], **names: Any) -> None:
+    def __init__(self, pid: PID, period: float, sampling: dict[str, Any], **names: object) -> None:
         self._exact, self._standard, self.sampling = pid._exact, pid._standard, sampling
         self.terms = step, share, slope, pole = _terms(pid._exact["tf"] if pid.kd else None, period, **sampling)
         one = Fraction(1)

@@ -190,6 +190,17 @@ def scenario_inputs(scenario: Scenario, time: Array) -> tuple[Array, Array]:
     return scenario.setpoint.at(time) - shift, load
 
 
+def driving_inputs(scenario: Scenario, time: Array) -> Array:
+    """A row for each time: those two, and the set-point on its own, on which set-point weights act."""
+    return np.column_stack([*scenario_inputs(scenario, time), scenario.setpoint.at(time)])
+
+
+def jolts(scenario: Scenario, weight: float) -> bool:
+    """Whether an ideal derivative with this set-point weight meets a step."""
+    target, _, setpoint = driving_inputs(scenario, np.array(scenario.breakpoints[:-1])).T
+    return bool((target + (weight - 1) * setpoint).any())
+
+
 def _input_limits(value: Any) -> tuple[float, float]:
     bounds = as_list(value, "limits")
     if len(bounds) != 2:

@@ -38,6 +38,14 @@ def realised(system: control.TransferFunction, field: str) -> Realisation:
     return Realisation(*map(float_matrix, (model.a, model.b, model.c, model.d))).balanced()
 
 
+def sharing_states(
+    feedback: control.TransferFunction, setpoint: control.TransferFunction
+) -> tuple[Realisation, Realisation]:
+    """For two proper paths over one denominator: the first, and the second less the first, with the same A and C."""
+    (a, b, c, d), other = realised(feedback, "controller"), realised(setpoint, "controller")
+    return Realisation(a.T, c.T, b.T, d), Realisation(a.T, (other.C - c).T, b.T, other.D - d)
+
+
 @np.errstate(all="ignore")
 def _same_response(model: Realisation, system: control.TransferFunction) -> bool:
     """Whether each entry agrees in every octave that holds a pole."""

@@ -116,9 +116,11 @@ def _controller(definition: Mapping[str, Any] | None, dt: float) -> Any:
     names: dict[str, Any] = {key: list(definition[key]) for key in ("inputs", "outputs") if key in definition}
     match definition["kind"]:
         case "pid":
-            if dt:
-                raise InputError("A controller of the kind pid is continuous, and cannot have a period.")
-            return PID(definition["kp"], definition["ki"], definition["kd"], definition["tf"], **names)
+            if bool(dt) != ("sampling" in definition):
+                raise InputError("A controller of the kind pid has a period exactly if it has a way of sampling.")
+            gains = [definition[key] for key in ("kp", "ki", "kd", "tf")]
+            pid = PID(*gains, *(definition.get(key, 1) for key in "bc"), **names)
+            return pid.sample(dt, **definition["sampling"]) if dt else pid
         case "state_space":
             a, b, c, d = (definition[name] for name in "ABCD")
             return from_matrices(Realisation.of(state_space(a, b, c, d, "controller")), dt, **names)

@@ -7,10 +7,12 @@ step is halved until the scores stop changing.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from robsyn.loops.response.march import increments
 from robsyn.loops.response.transients import shape_scores
-from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.loops.transfer import kick_share
+from robsyn.models.scenario import Scenario, jolts, scenario_inputs
 from robsyn.models.transfer import TransferBatch
 from robsyn.numerics.polynomials import companion, controller_form_output, degrees, multiply, with_width
 from robsyn.numerics.roots import roots
@@ -51,13 +53,17 @@ class SteppedRuns:
 
 
 def run_stepped(
-    plants: TransferBatch, controllers: TransferBatch, scenario: Scenario, deadline: Deadline
+    plants: TransferBatch,
+    controllers: TransferBatch,
+    scenario: Scenario,
+    deadline: Deadline,
+    setpoint: TransferBatch | None = None,
 ) -> SteppedRuns:
     steps = NOISE_SAMPLES
-    coarse = _run(plants, controllers, scenario, steps)
+    coarse = _run(plants, controllers, setpoint, scenario, steps)
     while steps < MOST_STEPS:
         steps *= 2
-        fine = _run(plants, controllers, scenario, steps)
+        fine = _run(plants, controllers, setpoint, scenario, steps)
         agree = all(np.allclose(coarse.scores[name], fine.scores[name], rtol=_AGREEMENT, atol=0) for name in _COMPARED)
         # Steps that are too long can make a stable loop diverge, so agreement on that takes finer ones.
         if agree and (np.isfinite(fine.scores["iae"]).all() or steps >= MOST_STEPS // 8):
@@ -95,7 +101,20 @@ def _discretised(systems: TransferBatch, step: float) -> Array:
     return maps
 
 
-def _run(plants: TransferBatch, controllers: TransferBatch, scenario: Scenario, steps: int) -> SteppedRuns:
+def _two_paths(controller: TransferBatch, setpoint: TransferBatch, step: float) -> Array:
+    """The same map for the inputs (set-point, error), with the states of what weights add before the feedback's."""
+    width = max(controller.num.shape[1], setpoint.num.shape[1])
+    difference = with_width(setpoint.num, width) - with_width(controller.num, width)
+    (added,), (own,) = _discretised(replace(controller, num=difference), step), _discretised(controller, step)
+    states = block_diag(added[:-2, :-1], own[:-2, :-1]), block_diag(added[:-2, -1:], own[:-2, -1:])
+    return np.vstack([np.hstack(states), np.hstack([added[-2:, :-1], own[-2:, :-1], added[-2:, -1:], own[-2:, -1:]])])[
+        None
+    ]
+
+
+def _run(
+    plants: TransferBatch, controllers: TransferBatch, setpoint: TransferBatch | None, scenario: Scenario, steps: int
+) -> SteppedRuns:
     step, count = scenario.duration / steps, max(len(plants), len(controllers))
     time = (np.arange(steps) + 0.5) * step
     target, load = scenario_inputs(scenario, time)
@@ -103,7 +122,9 @@ def _run(plants: TransferBatch, controllers: TransferBatch, scenario: Scenario, 
         np.random.default_rng(scenario.seed).normal(0, scenario.noise, NOISE_SAMPLES), steps // NOISE_SAMPLES
     )
     low, high = scenario.limits or (-np.inf, np.inf)
-    plant, controller = _discretised(plants, step), _discretised(controllers, step)
+    plant, reference = _discretised(plants, step), scenario.setpoint.at(time)
+    controller = _two_paths(controllers, setpoint, step) if setpoint else _discretised(controllers, step)
+    own = slice(controller.shape[1] - 2)
     plant_state, controller_state = np.zeros((count, plant.shape[2])), np.zeros((count, controller.shape[2]))
     plant_gain, controller_gain = plant[:, -2, -1], controller[:, -2, -1]
     # The dead time is a whole number of steps and a share of one more. The last, spare row of `fed` stays zero.
@@ -115,6 +136,8 @@ def _run(plants: TransferBatch, controllers: TransferBatch, scenario: Scenario, 
         fed[k] = load[k]
         earlier = share * fed[np.maximum(k - lag - 1, -1), runs] + (1 - share) * fed[np.maximum(k - lag, -1), runs]
         plant_state[:, -1], controller_state[:, -1] = earlier, 0
+        if setpoint:
+            controller_state[:, -2] = reference[k]
         free_error = target[k] - np.vecdot(plant[:, -2], plant_state)
         wanted = np.vecdot(controller[:, -2], controller_state) + controller_gain * (free_error - noise[k])
         wanted /= 1 + controller_gain * through
@@ -125,13 +148,15 @@ def _run(plants: TransferBatch, controllers: TransferBatch, scenario: Scenario, 
         controller_state[:, -1] = error[k] - noise[k]
         plant_state[:, :-1] = np.vecdot(plant[:, :-2], plant_state[:, None])
         advanced = np.vecdot(controller, controller_state[:, None])
-        instant[k], change = advanced[:, -1], advanced[:, :-2] - controller_state[:, :-1]
+        instant[k], change = advanced[:, -1], advanced[:, own] - controller_state[:, own]
         if scenario.anti_windup:
             # Conditional integration: the states hold while moving would push the input further past its limit.
-            change[(wanted - control[k]) * np.vecdot(controller[:, -2, :-1], change) > 0] = 0
-        controller_state[:, :-1] += change
-    jolted = (degrees(controllers.num) > degrees(controllers.den)) & target.any()
-    peak = np.clip(np.where(jolted, np.copysign(np.inf, instant), instant), low, high)
+            change[(wanted - control[k]) * np.vecdot(controller[:, -2, own], change) > 0] = 0
+        controller_state[:, own] += change
+    ideal = degrees(controllers.num) > degrees(controllers.den)
+    jolted = jolts(scenario, kick_share(controllers, setpoint)) or scenario.noise
+    # An ideal derivative sees each time step as a jump, so only its mean over the step is true.
+    peak = np.clip(np.where(ideal, np.copysign(np.inf, instant) if jolted else control, instant), low, high)
     return _scored(scenario, time, error.T, control.T, np.abs(peak).max(axis=0), _scale(target, load, noise, error))
 
 

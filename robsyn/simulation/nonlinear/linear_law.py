@@ -9,12 +9,13 @@ import control
 import numpy as np
 from scipy import linalg
 
-from robsyn.errors import InputError
 from robsyn.models.laws import Flow, Law, Reading
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.pid import setpoint_path
+from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
-from robsyn.models.systems import as_state_space
+from robsyn.models.systems import as_state_space, from_matrices
+from robsyn.models.transfer_matrix import sharing_states
 from robsyn.support.arrays import Array
 
 FILTER_SPEED = 200  # How much faster than the loop an added filter is.
@@ -22,12 +23,16 @@ FILTER_SPEED = 200  # How much faster than the loop an added filter is.
 
 @dataclass(frozen=True, eq=False)
 class LinearLaw(Law):
-    """u = u0 + C (r - y), clipped. `tracking` feeds the clipped part back into the states."""
+    """u = u0 + C (r - y), clipped. `tracking` feeds the clipped part back into the states.
+
+    With set-point weights, `added` acts on the set-point's distance from the output at rest, through the same states.
+    """
 
     system: control.StateSpace
     tracking: Array
     output: str
     notes: tuple[str, ...] = ()
+    added: Realisation | None = None
 
     @property
     def measured(self) -> str:
@@ -41,28 +46,37 @@ class LinearLaw(Law):
         a, b, c, d = (casadi.sparsify(casadi.DM(m)) for m in control.ssdata(self.system))
         error = reading.setpoint - reading.measurement
         wanted = reading.input + d * error + (c @ state if self.system.nstates else 0)
+        rates = a @ state + b * error if self.system.nstates else state
+        if self.added is not None:
+            moved = reading.setpoint - reading.start
+            wanted += self.added.D[0, 0] * moved
+            rates = rates + casadi.DM(self.added.B) * moved if self.system.nstates else state
         u = casadi.fmin(casadi.fmax(wanted, limits[0]), limits[1])
         if not self.system.nstates:
             return Flow(u, state)
-        return Flow(u, a @ state + b * error + casadi.sparsify(casadi.DM(self.tracking)) * (u - wanted))
+        return Flow(u, rates + casadi.sparsify(casadi.DM(self.tracking)) * (u - wanted))
 
 
 def linear_law(plant: NonlinearPlant, system: control.LTI, scenario: Scenario) -> LinearLaw:
     """The law of a controller, filtered if it could not be simulated as it is."""
-    if setpoint_path(system) is not None:
-        raise InputError("Set-point weights cannot be scored in continuous time yet.")
+    path, added = setpoint_path(system), None
+    setpoint: control.TransferFunction = path.system() if path else None
     rest, notes = plant.rest(start=scenario.start), []
     feedthrough = plant.dynamics.has_feedthrough(plant.output, rest.point, rest.balance.constants)
-    if (lags := _excess_of_zeros(system) + feedthrough) > 0:
+    if (lags := max(map(_excess_of_zeros, [system, setpoint] if path else [system])) + feedthrough) > 0:
         lag = 1 / (FILTER_SPEED * _fastest_rate(plant, system, scenario))
         system = system * control.tf([1], [lag, 1]) ** lags
+        setpoint = control.tf(setpoint.num[0][0], system.den[0][0]) if path else None
         cause = "The output depends on the input directly" if feedthrough else "The controller has an ideal derivative"
         notes.append(f"{cause}, so the run adds a filter with time constant {lag:.3g} to the controller.")
+    if path:
+        shared, added = sharing_states(system, setpoint)
+        system = from_matrices(shared)
     system = as_state_space(system, "controller")
     tracking = np.zeros(system.nstates)
     if scenario.anti_windup and system.nstates:
         tracking = _tracking_gain(system, _tracking_rate(plant, system, scenario))
-    return LinearLaw(system, tracking, plant.output, tuple(notes))
+    return LinearLaw(system, tracking, plant.output, tuple(notes), added)
 
 
 def _excess_of_zeros(system: control.LTI) -> int:

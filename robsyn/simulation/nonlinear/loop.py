@@ -15,10 +15,10 @@ BLOCK = 128  # Instants evaluated in one call. A larger map takes longer to buil
 class Layout:
     """Where each quantity is in the vector of settings, which stay constant over a stretch of time."""
 
-    begin, length, setpoint, noise, bias = range(5)
+    begin, length, setpoint, noise, bias, start = range(6)
 
     def __init__(self, states: int, constants: int, held: int) -> None:
-        ends = np.cumsum([5, held, constants, states, states]).tolist()
+        ends = np.cumsum([6, held, constants, states, states]).tolist()
         self.held, self.constants, self.origin, self.scale = map(slice, ends, ends[1:])
         self.size = ends[-1]
 
@@ -42,10 +42,10 @@ class ClosedLoop:
 
         # A law has no direct term where the measurement has one, so the input does not depend on this stand-in.
         early = dynamics.variable(law.measured, casadi.vertcat(x, bias), constants) + settings[at.noise]
-        u = law.flow(own, held, Reading(setpoint, None, early, bias), limits).input
+        u = law.flow(own, held, Reading(setpoint, None, early, bias, settings[at.start]), limits).input
         point = casadi.vertcat(x, u)
         seen = {name: dynamics.variable(name, point, constants) for name in {plant.output, law.measured}}
-        reading = Reading(setpoint, None, seen[law.measured] + settings[at.noise], bias)
+        reading = Reading(setpoint, None, seen[law.measured] + settings[at.noise], bias, settings[at.start])
         error, time = casadi.fabs(setpoint - seen[plant.output]), settings[at.begin] + share * settings[at.length]
         rates = casadi.vertcat(
             dynamics.rates(point, constants), law.flow(own, held, reading, limits).rates, error, error**2, time * error

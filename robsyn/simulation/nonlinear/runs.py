@@ -97,6 +97,7 @@ class _Runner:
         at, begins, dynamics = self.loop.layout, self.timeline.edges[:-1], self.plant.dynamics
         settings = np.zeros((len(begins), at.size))
         settings[:, at.begin], settings[:, at.length] = begins, np.diff(self.timeline.edges)
+        settings[:, at.start] = rest.value(self.plant.output)
         settings[:, at.setpoint] = self.scenario.setpoint.at(begins, before=rest.value(self.plant.output))
         settings[:, at.noise], settings[:, at.bias] = self.timeline.noise, rest.point[-1]
         settings[:, at.constants] = rest.balance.constants
