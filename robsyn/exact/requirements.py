@@ -66,6 +66,7 @@ def _norms(loop: Loop, score: str, limit: fmpq, weights: Weights, outputs: Any, 
     """The channels from the set-point are stacked, and GS, from the load, is one of its own."""
     if not weights:
         rows = loop.numerators("LFT")
+        require(rows and rows[0], "the loop has no input or no output")
         require(items(outputs) and all(type(i) is int and 0 <= i < len(rows) for i in outputs), "an output is unknown")
         channels = [([rows[i] for i in outputs], fmpq_poly([1]))]
     elif score == "h2_norm":

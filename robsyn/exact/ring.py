@@ -96,7 +96,7 @@ def eliminated(rows: list[list[fmpq_mpoly]], size: int, budget: Budget) -> tuple
         pivot, *top = rows[chosen]
         rows, others = [], rows[:chosen] + rows[chosen + 1 :]
         for first, *rest in others:
-            _check_product(max(pivot, first, key=len), max(*top, *rest, key=len), 3 * len(top), budget)
+            _check_product(max(pivot, first, key=len), max([pivot, *top, *rest], key=len), 3 * len(top), budget)
             rows.append([(pivot * a - first * b) / previous for a, b in zip(rest, top, strict=True)])
         previous = pivot
     return previous, rows

@@ -27,8 +27,8 @@ from robsyn.verification.verify import read_lft
 
 # Scores in floating point have about six digits, so no member can be said to attain a closer bound.
 _FINEST_TOLERANCE = 1e-6
-# A margin that is infinite on every plant tried is proved up to this.
-_LARGEST_MARGIN = {"phase_margin": 180.0, "gain_margin": 1e6, "delay_margin": 1e6, "disk_margin": 1e6}
+# A margin that is infinite on every plant tried is proved up to this, and so is the abscissa of a loop with no poles.
+_FOR_INFINITE = {"phase_margin": 180.0, "gain_margin": 1e6, "delay_margin": 1e6, "disk_margin": 1e6, "abscissa": -1e6}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,40 +151,49 @@ def worst_case(
 
 
 def bracket(bounds: Bounds, stability: Verdict, name: str, tolerance: float, deadline: Deadline) -> WorstCase:
+    """One end is the score of the worst member found, and the other is proved, or else the worst possible."""
+    level, certificate, explanation = (0.0 if name in FLOORS else math.inf), None, stability.explanation
+    if stability.witness is not None:
+        certificate = stability.certificate
+    elif stability.status == "proved" and bounds.worst(name) == level:
+        explanation = "A member has the worst value that this score can have."
+    elif stability.status == "proved":
+        level, certificate, explanation = _proved_end(bounds, name, tolerance, deadline, level)
+    attained = bounds.worst(name)
+    lower, upper = (level, attained) if name in FLOORS else (attained, level)
+    witness = stability.witness or _worst_member(bounds, name)
+    return WorstCase(name, lower, upper, witness, certificate, explanation, bounds.tried.scores[name])
+
+
+def _proved_end(
+    bounds: Bounds, name: str, tolerance: float, deadline: Deadline, unproved: float
+) -> tuple[float, Certificate | None, str]:
     """Asks for a level just past the worst member known, which moves whenever the search finds a worse one."""
-    proof, slack, is_floor = stability, tolerance, name in FLOORS
-    proved = 0.0 if is_floor else math.inf
-    while stability.status == "proved" and (attained := bounds.worst(name)) != proved:
-        level = _LARGEST_MARGIN[name] if attained == math.inf else _past(attained, slack, is_floor or attained < 0)
+    slack, note = tolerance, ""
+    while True:
+        attained = bounds.worst(name)
+        level = _level_past(name, attained, slack, is_first=not note)
         proof = bounds.decide(name, level, deadline.share(0.7))
         if proof.status == "proved":
-            proved = level
-            break
+            return level, proof.certificate, proof.explanation + note
         if badness(name, bounds.worst(name)) <= badness(name, attained):
             # A looser bound is quicker to prove.
-            slack = max(10 * slack, 0.1)
-        if deadline.expired or slack > 1:
-            break
-    attained, tried = bounds.worst(name), bounds.tried
-    if stability.witness is not None:
-        witness, proved = stability.witness, proved if name == "abscissa" else attained
-    else:
-        point = tried.point(tried.worst(name))
-        poles = bounds.scorer.closed(point[None]).poles()[0]
-        witness = Witness(tried.family.member(point), tried.family.witness_values(point), rightmost_first(poles), point)
-    certified = stability.witness is not None or (proof.status == "proved" and proof is not stability)
-    explanation = (
-        "A member has the worst value that this score can have."
-        if proof is stability and stability.status == "proved"
-        else proof.explanation
-    )
-    lower, upper = (proved, attained) if is_floor else (attained, proved)
-    return WorstCase(
-        name, lower, upper, witness, proof.certificate if certified else None, explanation, tried.scores[name]
-    )
+            slack, note = max(10 * slack, 0.1), " No bound within the tolerance was proved."
+        if deadline.expired or (note and slack > 1) or bounds.worst(name) == unproved:
+            return unproved, None, proof.explanation
 
 
-def _past(value: float, slack: float, towards_zero: bool) -> float:
-    """A level in few digits that is nearly this share away from the value."""
-    level = value / (1 + 0.9 * slack) if towards_zero else value * (1 + 0.9 * slack)
+def _level_past(name: str, value: float, slack: float, is_first: bool) -> float:
+    """A level in few digits that is nearly this share worse than the value."""
+    if math.isinf(value):
+        value = _FOR_INFINITE[name]
+        if is_first:
+            return value
+    level = value / (1 + 0.9 * slack) if name in FLOORS or value < 0 else value * (1 + 0.9 * slack)
     return float(f"{level:.{3 + max(math.ceil(-math.log10(slack)), 0)}g}")
+
+
+def _worst_member(bounds: Bounds, name: str) -> Witness:
+    family, point = bounds.tried.family, bounds.tried.point(bounds.tried.worst(name))
+    poles = bounds.scorer.closed(point[None]).poles()[0]
+    return Witness(family.member(point), family.witness_values(point), rightmost_first(poles), point)
