@@ -16,7 +16,7 @@ from robsyn.exact.families import Family, degrees, parameter_ring
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.polynomials import gcd, is_hurwitz
 from robsyn.exact.reader import fields, items, number, read_system, require
-from robsyn.exact.ring import Poly, eliminated, with_one_more_parameter
+from robsyn.exact.ring import Poly, eliminated, pivots, with_one_more_parameter
 from robsyn.exact.systems import Model, Ratio, System, as_ratio, part
 
 PEAKS = {"ms": "S", "mt": "T", "ms_input": "S at input", "mt_input": "T at input"}
@@ -51,7 +51,7 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
         elif limit < 0:
             yield _never(loop)
         elif score in PEAKS:
-            yield _peak(loop, loop.numerators(PEAKS[score]), fmpq_poly([1]), limit, budget)
+            yield from _peak(loop, loop.numerators(PEAKS[score]), fmpq_poly([1]), limit, budget)
         elif score in STEP_ENERGIES:
             yield _energy(loop, loop.numerators(STEP_ENERGIES[score]), fmpq_poly([0, 1]), limit, budget)
         else:
@@ -75,9 +75,10 @@ def _norms(loop: Loop, score: str, limit: fmpq, weights: Weights, outputs: Any, 
         groups = ([weight for weight in weights if (weight[0] == "GS") == from_load] for from_load in (False, True))
         channels = [_weighted(loop, group, budget) for group in groups if group]
     for rows, den in channels:
-        yield (
-            _energy(loop, rows, den, limit**2, budget) if score == "h2_norm" else _peak(loop, rows, den, limit, budget)
-        )
+        if score == "h2_norm":
+            yield _energy(loop, rows, den, limit**2, budget)
+        else:
+            yield from _peak(loop, rows, den, limit, budget)
 
 
 def _weight(value: Any, budget: Budget) -> tuple[str, list[list[Ratio]]]:
@@ -132,27 +133,31 @@ def _without_integrators(rows: Matrix, den: fmpq_poly, budget: Budget) -> tuple[
     return [[Poly([*entry.terms[count:], entry.zero]) for entry in row] for row in rows], den
 
 
-def _peak(loop: Loop, rows: Matrix, weight_den: fmpq_poly, limit: fmpq, budget: Budget) -> Condition:
+def _peak(loop: Loop, rows: Matrix, weight_den: fmpq_poly, limit: fmpq, budget: Budget) -> list[Condition]:
     """With N the numerators and d the denominator, limit^2 |d|^2 I - N*N is positive semidefinite on the axis."""
     if not (cancelled := _without_integrators(rows, weight_den, budget)):
-        return _never(loop, infinite=True)
+        return [_never(loop, infinite=True)]
     rows, factor = cancelled[0], cancelled[1] * limit
     den = loop.characteristic.times(factor, budget)
     columns = rows if len(rows) < len(rows[0]) else list(map(list, zip(*rows, strict=True)))
     if loop.has_delay:
         direct, lagged = (loop.numerators(name)[0][0].times(factor, budget) for name in "ST")
-        return Clear(loop, loop.ranges, direct, lagged, loop.delay, columns[0])
+        return [Clear(loop, loop.ranges, direct, lagged, loop.delay, columns[0])]
     size = len(den.terms) * prod(2 * degree + 1 for degree in degrees(den.terms))
     if len(columns) == 1 and size > _LARGEST_SQUARE:
-        return Clear(loop, loop.ranges, den, den * 0, loop.delay, columns[0])
+        return [Clear(loop, loop.ranges, den, den * 0, loop.delay, columns[0])]
     square = _inner([den], [den], budget)
-    entries = [
-        (square * int(i == j) - _inner(left, right, budget)).on_axis(imaginary=i > j)
+    matrix = [
+        [square * int(i == j) - _inner(left, right, budget) for j, right in enumerate(columns)]
         for i, left in enumerate(columns)
-        for j, right in enumerate(columns)
     ]
-    # A single entry is a polynomial in the square of the frequency.
-    return Semidefinite(loop, entries if len(entries) > 1 else [Poly(entries[0].terms[::2])])
+    # One loop's pivots need far fewer pieces than its matrix, which an optimal design leaves all but singular.
+    scalars = matrix[0] if len(matrix) == 1 else [] if loop.ranges else pivots(matrix, square, budget)
+    if scalars:
+        # Each is a polynomial in the square of the frequency.
+        return [Semidefinite(loop, [Poly(scalar.on_axis().terms[::2])]) for scalar in scalars]
+    entries = [entry.on_axis(imaginary=i > j) for i, row in enumerate(matrix) for j, entry in enumerate(row)]
+    return [Semidefinite(loop, entries)]
 
 
 def _inner(left: Sequence[Poly], right: Sequence[Poly], budget: Budget) -> Poly:
@@ -213,7 +218,7 @@ def _margins(loop: Loop, score: str, limit: fmpq, budget: Budget) -> Iterator[Co
         if score != "disk_margin":
             yield _with_extra(loop, direct, lagged, score.removesuffix("_margin"), limit)
         elif not loop.has_delay:
-            yield _peak(loop, [[direct - lagged]], fmpq_poly([1]), 2 / limit, budget)
+            yield from _peak(loop, [[direct - lagged]], fmpq_poly([1]), 2 / limit, budget)
         elif (k := limit / 2) < 1:
             # Where |S - 1/2| > 1/limit, the loop's gain lies in a disk, whose radius the dead time does not turn.
             yield Clear(loop, loop.ranges, direct * (1 + k * k), lagged * (1 - k * k), loop.delay, [direct * (2 * k)])
