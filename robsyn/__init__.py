@@ -3,7 +3,9 @@
 Examples in docstrings assume `import control` and `from robsyn import *`.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 __version__ = "0.1.0"
@@ -38,10 +40,21 @@ _EXPORTS = {
     "design.mixed_sensitivity": ["mixed_sensitivity"],
     "design.tradeoff": ["tradeoff"],
     "design.adaptive_cascade": ["adaptive_cascade"],
+    "export.targets": ["export"],
     "workflow": ["load_study", "example", "load_results"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULES)
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        # Importing the package robsyn.export would otherwise put it in the place of the function of that name.
+        if name not in _MODULES or not isinstance(value, ModuleType):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package
 
 
 def __getattr__(name: str) -> Any:

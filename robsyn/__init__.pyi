@@ -20,6 +20,7 @@ from robsyn.design.tune import tune as tune
 from robsyn.errors import DesignError as DesignError
 from robsyn.errors import InputError as InputError
 from robsyn.errors import RobsynError as RobsynError
+from robsyn.export.targets import export as export
 from robsyn.lmi.regions import damping as damping
 from robsyn.lmi.regions import decay as decay
 from robsyn.lmi.regions import disk as disk

@@ -102,6 +102,43 @@ def check(certificate: Annotated[Path, typer.Argument(help="A file from certific
         typer.echo(printable(f"  {title}: {text}"))
 
 
+@app.command()
+def export(
+    results: Annotated[Path, typer.Argument(help="results.json, or the directory that holds it.")],
+    name: Annotated[str, typer.Argument(help="A controller of the study.")],
+    to: Annotated[str, typer.Option(metavar="TARGET", help="c, structured_text or mat.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="By default code is printed, and mat is NAME.mat."),
+    ] = None,
+    prefix: Annotated[
+        str | None, typer.Option("--name", metavar="WORD", help="What names in the code start with. By default, NAME.")
+    ] = None,
+) -> None:
+    """Write a verified controller as C99, as a function block of IEC 61131-3, or as a MAT-file.
+
+    Code needs a controller with a period. One that did not pass is exported too, with a warning.
+    """
+    from robsyn.export.saved import saved_subject
+    from robsyn.export.subject import identifier
+    from robsyn.export.targets import exported
+    from robsyn.support.files import write_new_text, write_text
+
+    file = results / "results.json" if results.is_dir() else results
+    subject = saved_subject(file, name)
+    content = exported(subject, to, prefix or name)
+    if out is not None:
+        if out.exists() and out.samefile(file):
+            raise InputError(f"{out} holds the results, and stays as it is. Choose another file name.")
+        typer.echo(f"Wrote {write_text(out, content)}.")
+    elif isinstance(content, bytes):
+        typer.echo(f"Wrote {write_new_text(Path(f'{identifier(name)}.mat'), content)}.")
+    else:
+        typer.echo(content, nl=False)
+    if subject.verified and not subject.verified.passed:
+        typer.echo("Warning: this controller did not pass its verification.", err=True)
+
+
 def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, strict: bool) -> None:
     from robsyn.cli.terminal import print_results, progress_bar
     from robsyn.cli.workers import workers

@@ -13,6 +13,7 @@ from robsyn.exact.budget import UNLIMITED, TooCostly
 from robsyn.exact.polynomials import polynomial
 from robsyn.exact.realisation import as_model
 from robsyn.exact.systems import Ratio, RatioMatrix
+from robsyn.models.actuation import Actuation
 from robsyn.models.chain import chain, exact_roots
 from robsyn.models.exact_system import exact_entries
 from robsyn.models.numbers import float_matrix, shortest_decimal
@@ -46,7 +47,7 @@ class DifferenceEquations:
     operating_output: float = 0.0
 
     @classmethod
-    def of(cls, controller: control.LTI, scenario: Scenario | None = None) -> "DifferenceEquations":
+    def of(cls, controller: control.LTI, scenario: Scenario | Actuation | None = None) -> "DifferenceEquations":
         """Those of a checked discrete controller, with the scenario's limits and anti-windup."""
         if not is_proper(controller):
             raise InputError("The controller is not causal: the degree of its numerator is above its denominator's.")
@@ -100,7 +101,7 @@ def _increments(controller: control.LTI, anti_windup: bool) -> tuple[Realisation
 
 def _of_pid(pid: SampledPID) -> tuple[Realisation, Mask]:
     """The states are the integral term, and c r - y as the derivative's filter has followed it."""
-    kp, ki, kd, _, b, c = pid._exact.values()
+    kp, ki, kd, _, b, c = pid.exact_gains.values()
     step, share, slope, pole = pid.terms
     rows = [
         [0, 0, ki * step, 0],

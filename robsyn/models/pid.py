@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import control
 
@@ -10,13 +10,10 @@ from robsyn.errors import InputError, lower_case_choice
 from robsyn.exact.polynomials import coefficients_of, polynomial
 from robsyn.models.accepted import Number
 from robsyn.models.exact_system import ExactTransferFunction, Polynomial
-from robsyn.models.numbers import exact_number, positive_number, real_number, shortest_decimal
+from robsyn.models.numbers import exact_number, positive_number, real_number
+from robsyn.models.pid_terms import METHODS, sampled_terms
 from robsyn.models.transfer import Transfer
 
-# The share of each step's integral that is taken from its end. With these, s becomes (z - 1)/(h (share z + 1 - share)).
-_END_SHARES = {"tustin": Fraction(1, 2), "bilinear": Fraction(1, 2), "euler": Fraction(0), "forward_diff": Fraction(0)}
-_END_SHARES |= {"backward_diff": Fraction(1), "backward": Fraction(1)}
-_HOLDS = {"zoh": Fraction(0), "foh": Fraction(1, 2)}
 _OF_PYTHON_CONTROL = ("matched", "impulse")
 
 Ratio = tuple[list[Fraction], list[Fraction]]
@@ -60,16 +57,16 @@ class PID(ExactTransferFunction):
         self, kp: Number, ki: Number = 0, kd: Number = 0, tf: Number = 0, b: Number = 1, c: Number = 1, **names: object
     ) -> None:
         given = {"kp": kp, "ki": ki, "kd": kd, "tf": tf, "b": b, "c": c}
-        self._exact = {name: exact_number(value, name) for name, value in given.items()}
-        if self._exact["tf"] < 0:
+        self.exact_gains = {name: exact_number(value, name) for name, value in given.items()}
+        if self.exact_gains["tf"] < 0:
             raise InputError(f"tf, the time constant of the derivative's filter, must not be negative: {tf}.")
         self._standard: dict[str, float] = {}
         one, zero = Fraction(1), Fraction(0)
-        self._build(([one], [one, zero]), ([one, zero], [self._exact["tf"], one]), 0, names)
+        self._build(([one], [one, zero]), ([one, zero], [self.exact_gains["tf"], one]), 0, names)
 
     def _build(self, integral: Ratio, derivative: Ratio, period: float, names: dict[str, Any]) -> None:
         """Both paths, from what stands for 1/s and for s/(tf s + 1)."""
-        kp, ki, kd, _, b, c = self._exact.values()
+        kp, ki, kd, _, b, c = self.exact_gains.values()
         (i_num, i_den), (d_num, d_den) = (
             map(polynomial, term if gain else ([0], [1])) for term, gain in ((integral, ki), (derivative, kd))
         )
@@ -146,7 +143,7 @@ class PID(ExactTransferFunction):
         """kp, ki, kd and tf, and each set-point weight that is not 1."""
         if self.edited:
             raise AttributeError("This PID has no gains now, as its coefficients were written to. Build a new one.")
-        return {name: float(value) for name, value in self._exact.items() if name not in ("b", "c") or value != 1}
+        return {name: float(value) for name, value in self.exact_gains.items() if name not in ("b", "c") or value != 1}
 
     @property
     def standard_gains(self) -> dict[str, float]:
@@ -198,7 +195,7 @@ class PID(ExactTransferFunction):
         if self.dt:
             raise InputError(f"This PID is already sampled, with period {self.dt}. Sample the continuous one.")
         period = positive_number(Ts, "The period")
-        method = lower_case_choice("method", method, [*_END_SHARES, *_HOLDS, "gbt", *_OF_PYTHON_CONTROL])
+        method = lower_case_choice("method", method, [*METHODS, *_OF_PYTHON_CONTROL])
         if method in _OF_PYTHON_CONTROL or self.edited:
             if setpoint_path(self) is not None:
                 raise InputError(f'The method "{method}" would lose the set-point weights. Use "tustin".')
@@ -216,21 +213,14 @@ class PID(ExactTransferFunction):
         return f"PID({', '.join(f'{name}={value!r}' for name, value in self.gains.items())})"
 
 
-class SampledTerms(NamedTuple):
-    """1/s becomes step (share + 1/(z - 1)), and s/(tf s + 1) becomes slope (z - 1)/(z - pole)."""
-
-    step: Fraction
-    share: Fraction
-    slope: Fraction
-    pole: Fraction
-
-
 class SampledPID(PID):
     """What `PID.sample` gives. `sampling` holds the arguments of that call, but for the period."""
 
     def __init__(self, pid: PID, period: float, sampling: dict[str, Any], **names: object) -> None:
-        self._exact, self._standard, self.sampling = pid._exact, pid._standard, sampling
-        self.terms = step, share, slope, pole = _terms(pid._exact["tf"] if pid.kd else None, period, **sampling)
+        self.exact_gains, self._standard, self.sampling = pid.exact_gains, pid._standard, sampling
+        self.terms = step, share, slope, pole = sampled_terms(
+            pid.exact_gains["tf"] if pid.kd else None, period, **sampling
+        )
         one = Fraction(1)
         self._build(([step * share, step * (1 - share)], [one, -one]), ([slope, -slope], [one, -pole]), period, names)
 
@@ -239,30 +229,6 @@ class SampledPID(PID):
             return super().__repr__()
         options = "".join(f", {key}={value!r}" for key, value in self.sampling.items() if key != "method")
         return f"{super().__repr__()}.sample({self.dt!r}, {self.sampling['method']!r}{options})"
-
-
-def _terms(
-    tf: Fraction | None, period: float, method: str, alpha: float | None = None, prewarp_frequency: float | None = None
-) -> SampledTerms:
-    """`tf` is None if there is no derivative."""
-    if method == "gbt" and (alpha is None or not 0 <= alpha <= 1):
-        raise InputError('The method "gbt" needs an alpha from 0 to 1.')
-    share = shortest_decimal(alpha or 0.0) if method == "gbt" else (_END_SHARES | _HOLDS)[method]
-    if prewarp_frequency is not None:
-        if method in _HOLDS or 2 * share != 1 or not 0 < prewarp_frequency * period < math.pi:
-            raise InputError('prewarp_frequency is for "tustin", and must lie between 0 and pi over the period.')
-        period = 2 * math.tan(prewarp_frequency * period / 2) / prewarp_frequency
-    step = shortest_decimal(period)
-    if tf is None:
-        return SampledTerms(step, share, Fraction(0), Fraction(0))
-    if not tf and (method in _HOLDS or not share):
-        raise InputError(
-            f'The method "{method}" cannot sample an ideal derivative. Give it a filter tf, or use "backward_diff".'
-        )
-    if method in _HOLDS:
-        decay = shortest_decimal(-math.expm1(-period / float(tf)))
-        return SampledTerms(step, share, decay / step if share else 1 / tf, 1 - decay)
-    return SampledTerms(step, share, 1 / (tf + step * share), 1 - step / (tf + step * share))
 
 
 def _reciprocal(value: Number, field: str, infinite_for: str) -> Fraction:

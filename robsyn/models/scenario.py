@@ -133,7 +133,7 @@ class Scenario(Frozen):
                 name: Schedule.of(value, f"changes.{name}", length)
                 for name, value in named_values(changes, "changes").items()
             },
-            limits=None if limits is None else _input_limits(limits),
+            limits=None if limits is None else input_limits(limits),
             start={name: real_number(value, f"start.{name}") for name, value in named_values(start, "start").items()},
             anti_windup=truth_value(anti_windup, "anti_windup"),
             noise=real_number(noise, "noise"),
@@ -201,7 +201,7 @@ def jolts(scenario: Scenario, weight: float) -> bool:
     return bool((target + (weight - 1) * setpoint).any())
 
 
-def _input_limits(value: Any) -> tuple[float, float]:
+def input_limits(value: Any) -> tuple[float, float]:
     bounds = as_list(value, "limits")
     if len(bounds) != 2:
         raise InputError(f"limits must be a (low, high) pair, not {value!r:.80}.")

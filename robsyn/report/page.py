@@ -11,7 +11,14 @@ from robsyn.report.loop_figures import loop_figures
 from robsyn.report.responses import response_figures
 from robsyn.report.study_figures import design_figures, study_figures
 from robsyn.report.subject import Subject
-from robsyn.report.tables import TextTable, coefficients, norm_table, plant_table, score_table, worst_plant_table
+from robsyn.report.tables import (
+    TextTable,
+    controller_definition,
+    norm_table,
+    plant_table,
+    score_table,
+    worst_plant_table,
+)
 from robsyn.report.wording import SCORE_TITLES, STATUS_SENTENCES, in_a_sentence, reason, requirements_met
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.study import Results
@@ -78,7 +85,7 @@ def render(results: Results) -> str:
 
 def _fill(section: Section, subject: Subject, detailed: bool) -> None:
     outcome, verification = section.outcome, subject.verification
-    section.definition = [] if "kp" in outcome.parameters else coefficients(outcome.controller)
+    section.definition = controller_definition(outcome.controller)
     section.notes = list(outcome.notes)
     section.tables = [score_table(verification, outcome.requirements)]
     if not detailed or outcome.design is None:

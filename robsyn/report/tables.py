@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robsyn.loops.scores import badness
+from robsyn.models.pid import PID
 from robsyn.report.subject import Subject
 from robsyn.report.wording import SCORE_TITLES, in_a_sentence
 from robsyn.study.outcome import RequirementOutcome
@@ -81,6 +82,17 @@ def coefficients(system: Any) -> list[tuple[str, str]]:
             (name, shown(np.asarray(getattr(system, name)[0][0], float).tolist(), 8)) for name in ("num", "den")
         ] + delay
     return []
+
+
+def controller_definition(controller: Any) -> list[tuple[str, str]]:
+    """A PID in both its forms, and any other controller by its coefficients."""
+    if not isinstance(controller, PID):
+        return coefficients(controller)
+    terms = {"Kc": controller.kp, "Ti": controller.ki, "Td": controller.kd, "N": controller.kd}
+    standard = {name: value for name, value in controller.standard_gains.items() if terms[name] and controller.kp}
+    parallel = {name: value for name, value in controller.gains.items() if value or name in ("kp", "b", "c")}
+    forms = [(", ".join(form), ", ".join(shown(value, 6) for value in form.values())) for form in (parallel, standard)]
+    return [form for form in forms if form[0]]
 
 
 def norm_table(norms: dict[str, float]) -> TextTable | None:

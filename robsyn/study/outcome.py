@@ -6,6 +6,7 @@ from typing import Any
 
 from robsyn.design.result import Design
 from robsyn.loops.scores import FLOORS
+from robsyn.models.actuation import Actuation
 from robsyn.proofs.verdict import Status
 from robsyn.study.entry import Entry
 from robsyn.support.display import shown, shown_range
@@ -90,6 +91,8 @@ class ControllerOutcome:
     verification: Verification | None = field(default=None, repr=False)
     requirements: tuple[RequirementOutcome, ...] = field(default=(), repr=False)
     certificate: str | None = field(default=None, repr=False)
+    # What exported code needs besides a discrete controller.
+    actuation: Actuation | None = field(default=None, repr=False)
 
     @property
     def proved(self) -> bool:
@@ -125,6 +128,7 @@ class ControllerOutcome:
             design,
             verification,
             tuple(RequirementOutcome.of(each, brackets.get(each.name)) for each in verification.requirements),
+            actuation=verification.actuation if getattr(design.controller, "dt", 0) else None,
         )
 
     @classmethod

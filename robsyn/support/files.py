@@ -26,7 +26,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return content
 
 
-def write_text(path: PathLike, text: str) -> Path:
+def write_text(path: PathLike, text: str | bytes) -> Path:
     """Replace the file in one step, so that a failure leaves the earlier one whole."""
     target = Path(path)
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
@@ -34,7 +34,7 @@ def write_text(path: PathLike, text: str) -> Path:
         target.parent.mkdir(parents=True, exist_ok=True)
         with signals_held():
             try:
-                draft.write_bytes(text.encode())
+                draft.write_bytes(text.encode() if isinstance(text, str) else text)
                 draft.replace(target)
             finally:
                 draft.unlink(missing_ok=True)
@@ -43,7 +43,7 @@ def write_text(path: PathLike, text: str) -> Path:
     return target
 
 
-def write_new_text(path: Path, text: str) -> Path:
+def write_new_text(path: Path, text: str | bytes) -> Path:
     """The same, for a file that must not be there yet."""
     if os.path.lexists(path):
         raise InputError(f"{path} exists already, and stays as it is. Choose another file name.")

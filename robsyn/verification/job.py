@@ -128,7 +128,8 @@ class Job:
             )
         worst = {name: float(tried.scores[name][tried.worst(name)]) for name in self.limits}
         requirements = tuple(Requirement(name, limit, worst[name]) for name, limit in self.limits.items())
-        return self._result(verdict, scorer, tried, requirements, faults)
+        result = self._result(verdict, scorer, tried, requirements, faults)
+        return replace(result, loop=(scorer.controller, scorer.wiring, scorer.scenario))
 
 
 def _unproved_instability(scorer: Scorer, point: Array, abscissa: float) -> tuple[str]:

@@ -8,6 +8,8 @@ import control
 
 from robsyn.loops.close import Wiring
 from robsyn.loops.scores import score_name
+from robsyn.models.actuation import Actuation
+from robsyn.models.laws import SampledController
 from robsyn.models.scenario import Scenario
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.verdict import Verdict, Witness
@@ -75,8 +77,18 @@ class Verification:
     faults: tuple[str, ...] = ()
     strict: bool = False
     notes: tuple[str, ...] = ()
-    # With the family, this is the linear loop, so that its scores can be bounded without another sweep.
-    loop: tuple[control.LTI, Wiring, Scenario | None] | None = None
+    # With the family, this is the loop, to export it and to bound its scores without another sweep.
+    loop: tuple[control.LTI | SampledController, Wiring, Scenario | None] | None = None
+
+    @property
+    def controller(self) -> control.LTI | SampledController | None:
+        """The controller that was verified."""
+        return self.loop and self.loop[0]
+
+    @property
+    def actuation(self) -> Actuation | None:
+        """How it was connected."""
+        return self.loop and Actuation.of(self.tried.family, self.loop[2], self.loop[1].lft)
 
     @property
     def limits(self) -> dict[str, float]:

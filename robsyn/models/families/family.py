@@ -66,6 +66,10 @@ class Family(Frozen, ABC):
         """The family that methods for linear plants work on."""
         return self
 
+    def operating_point(self, start: Mapping[str, float]) -> tuple[float, float]:
+        """The nominal input and output at rest, where a run begins."""
+        return 0.0, 0.0
+
     @property
     def linear_is_sample(self) -> bool:
         """Whether `linear` holds only some members, as the vertices of an uncertain nonlinear plant are."""

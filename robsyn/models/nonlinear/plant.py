@@ -208,6 +208,10 @@ class NonlinearPlant(BoxFamily):
     def listed_orders(self) -> list[int]:
         return [len(self.states)] * min(self.box.vertex_count, limits.LISTED_VERTICES)
 
+    def operating_point(self, start: Mapping[str, float]) -> tuple[float, float]:
+        rest = self.rest(start=start)
+        return float(rest.point[-1]), float(rest.value(self.output))
+
     def linear(self) -> PlantSet:
         return self._linear
 

@@ -1,0 +1,1 @@
+"""Controllers as code for a microcontroller or a PLC, and as files for MATLAB."""

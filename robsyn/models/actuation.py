@@ -1,0 +1,33 @@
+"""How a controller was connected in the loop that was verified."""
+
+import math
+from dataclasses import dataclass
+
+from robsyn.errors import InputError
+from robsyn.models.families.family import Family
+from robsyn.models.scenario import Scenario, input_limits
+
+
+@dataclass(frozen=True)
+class Actuation:
+    """The limits on its output, and the nominal input and output at rest of a nonlinear plant.
+
+    With `lft` the loop is u = K y, and has no set-point.
+    """
+
+    limits: tuple[float, float] | None = None
+    anti_windup: bool = False
+    operating_input: float = 0.0
+    operating_output: float = 0.0
+    lft: bool = False
+
+    def __post_init__(self) -> None:
+        if self.limits is not None:
+            input_limits(self.limits)
+        if not math.isfinite(self.operating_input) or not math.isfinite(self.operating_output):
+            raise InputError("The operating input and output must be finite.")
+
+    @classmethod
+    def of(cls, plant: Family | None, scenario: Scenario | None, lft: bool = False) -> "Actuation":
+        rest = plant.operating_point(scenario.start if scenario else {}) if plant is not None else (0.0, 0.0)
+        return cls(scenario.limits if scenario else None, bool(scenario and scenario.anti_windup), *rest, lft)
