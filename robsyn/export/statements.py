@@ -81,8 +81,8 @@ def _limiting(equations: DifferenceEquations, language: Language, u: str) -> lis
     for limit, beyond, back in zip(equations.limits, "<>", "><", strict=True):
         if np.isfinite(limit):
             body = [assign(u, language.constant(limit))]
-            for index in np.flatnonzero(equations.winding & (equations.increments.C[0] != 0)):
-                pushes = f"dx{index} {beyond if equations.increments.C[0, index] > 0 else back} {zero}"
+            for index in np.flatnonzero(equations.winding):
+                pushes = f"dx{index} {beyond if equations.winding[index] > 0 else back} {zero}"
                 body += conditional(language, pushes, [assign(f"dx{index}", zero)])
             lines += conditional(language, f"v0 {beyond} {language.constant(limit)}", body)
     return lines

@@ -28,7 +28,7 @@ _NAME_LENGTH, _TITLE_LENGTH, _COMMENT_WIDTH = 25, 80, 100
 _VERDICTS = {
     "proved": "proved. The loop is stable for every plant of the family that was verified.",
     "refuted": "REFUTED. The loop is unstable for a plant of the family.",
-    "sampled": "sampled. Stability is not proved; only some plants were tried.",
+    "sampled": "sampled. There is no proof of stability; only some plants were tried.",
 }
 
 

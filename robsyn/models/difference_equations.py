@@ -22,7 +22,7 @@ from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import is_proper
 from robsyn.models.transfer import Transfer
-from robsyn.support.arrays import Array, Mask
+from robsyn.support.arrays import Array
 
 # Past this order the exact poles of a state-space model take seconds, so it is stepped in its own states.
 _CHAINED_STATES = 40
@@ -35,13 +35,13 @@ class DifferenceEquations:
         v = operating_input + C x + D w,   u = v within the limits,   x += A x + B w.
 
     States start at zero. The second half of w carries only set-point weights. Adding increments keeps the digits of
-    poles near z = 1. Anti-windup is conditional integration: a state marked in `winding` holds while its own increment
-    would push v further past a limit.
+    poles near z = 1. Anti-windup is conditional integration: a state that acts as an integrator holds while it would
+    push v further past a limit. `winding` is 1 or -1 for such a state, as it raises or lowers v, and 0 for any other.
     """
 
     period: float
     increments: Realisation
-    winding: Mask
+    winding: Array
     limits: tuple[float, float] = (-np.inf, np.inf)
     operating_input: float = 0.0
     operating_output: float = 0.0
@@ -56,7 +56,7 @@ class DifferenceEquations:
             raise InputError("limits need a controller with one input and one output.")
         anti_windup = bool(scenario and limits and scenario.anti_windup)
         system, winding = _increments(controller, anti_windup)
-        return cls(float(controller.dt), system, winding & anti_windup, limits or (-np.inf, np.inf))
+        return cls(float(controller.dt), system, winding * anti_windup, limits or (-np.inf, np.inf))
 
     def around(self, operating_input: float, operating_output: float) -> "DifferenceEquations":
         """The same for a nonlinear plant that is at rest with this input and output."""
@@ -79,11 +79,11 @@ class DifferenceEquations:
         wanted = self.operating_input + state @ c.T + w @ d.T
         u, change = np.minimum(np.maximum(wanted, self.limits[0]), self.limits[1]), state @ a.T + w @ b.T
         if self.winding.any():
-            change = np.where(self.winding & (np.sign(wanted - u) * np.sign(c[0]) * change > 0), 0, change)
+            change = np.where(np.sign(wanted - u) * self.winding * change > 0, 0, change)
         return u, state + change
 
 
-def _increments(controller: control.LTI, anti_windup: bool) -> tuple[Realisation, Mask]:
+def _increments(controller: control.LTI, anti_windup: bool) -> tuple[Realisation, Array]:
     if isinstance(controller, SampledPID) and not controller.edited:
         return _of_pid(controller)
     setpoint_path(controller)  # Refuses an edited PID that had weights.
@@ -92,14 +92,14 @@ def _increments(controller: control.LTI, anti_windup: bool) -> tuple[Realisation
         exact = Transfer.of(controller)
         num, den = _shifted(polynomial(exact.num)), _shifted(polynomial(exact.den))
         system, poles = chain([num], den)
-        winding = _winding(poles, num) if anti_windup else np.zeros(len(poles), dtype=bool)
+        winding = _winding(system, poles, num) if anti_windup else np.zeros(len(poles))
     else:
         system = _of_states(controller) if has_states else _of_matrix(controller)
-        winding = np.zeros(system.order, dtype=bool)
+        winding = np.zeros(system.order)
     return system._replace(B=np.hstack([system.B, 0 * system.B]), D=np.hstack([system.D, 0 * system.D])), winding
 
 
-def _of_pid(pid: SampledPID) -> tuple[Realisation, Mask]:
+def _of_pid(pid: SampledPID) -> tuple[Realisation, Array]:
     """The states are the integral term, and c r - y as the derivative's filter has followed it."""
     kp, ki, kd, _, b, c = pid.exact_gains.values()
     step, share, slope, pole = pid.terms
@@ -110,7 +110,7 @@ def _of_pid(pid: SampledPID) -> tuple[Realisation, Mask]:
     ]
     kept = np.flatnonzero([ki != 0, kd != 0])
     matrix = np.array(rows, dtype=float)[np.ix_([*kept, 2], [*kept, 2, 3])]
-    return Realisation.split(matrix, len(kept)), kept == 0
+    return Realisation.split(matrix, len(kept)), (kept == 0).astype(float)
 
 
 def _shifted(poly: fmpq_poly) -> fmpq_poly:
@@ -118,11 +118,16 @@ def _shifted(poly: fmpq_poly) -> fmpq_poly:
     return poly(polynomial([1, 1]))
 
 
-@np.errstate(divide="ignore")
-def _winding(poles: list[complex], num: fmpq_poly) -> Mask:
-    """The poles that act as integrators: those that decay at less than half the rate of the slowest zero."""
-    slowest_zero = min((abs(zero) for zero in exact_roots(num) if zero), default=1.0) if num else 1.0
-    return -np.log(np.abs(1 + np.array(poles, dtype=complex))) < min(slowest_zero, 1.0) / 2
+def _winding(system: Realisation, poles: list[complex], num: fmpq_poly) -> Array:
+    """The poles below half the slowest zero act as integrators.
+
+    In the long run each state of a chain moves the output through the last section. Its own, direct effect can have
+    the other sign, and holding it by that could keep the output at a limit for ever.
+    """
+    if not poles or not num:
+        return np.zeros(len(poles))
+    slowest_zero = min([1.0, *map(abs, exact_roots(num))])
+    return (np.abs(poles) < slowest_zero / 2) * np.sign(system.C[0, -2 if poles[-1].imag else -1])
 
 
 def _of_states(controller: control.StateSpace) -> Realisation:

@@ -76,13 +76,21 @@ def test_a_transfer_matrix_has_no_spare_integrator(second, order):
     assert pytest.approx(np.array(wanted), abs=1e-9) == stepped(matrix, errors, 0 * errors).T
 
 
-@pytest.mark.parametrize(
-    "controller", [rs.PID(2, 1, 1, 0.2), control.tf([2, 1], [0.2, 1, 0]), control.tf([-1], [1, 1, 0])], ids=str
-)
-def test_anti_windup_lets_go_of_the_limit_soon(controller):
-    errors, sampled = np.repeat([1.0, -1.0], 300), controller.sample(0.1, "tustin")
+WINDING = {
+    "pid": rs.PID(2, 1, 1, 0.2),
+    "filtered pi": control.tf([2, 1], [0.2, 1, 0]),
+    "no zero": control.tf([-1], [1, 1, 0]),
+    "inverse response": control.tf([-0.2, 1], [1, 1, 0]),
+    "slow pair": control.tf([1, -2, 1], [1, 1e-3, 1e-6]),
+    "leaking": control.tf([1, 1], [1, 1e-4]),
+}
+
+
+@pytest.mark.parametrize("name", WINDING)
+def test_anti_windup_lets_go_of_the_limit_soon(name):
+    errors, sampled = np.repeat([1.0, -1.0], 300), WINDING[name].sample(0.1, "tustin")
     late = [
-        stepped(sampled, errors, 0 * errors, rs.Scenario(1, 1, limits=(-3, 3), anti_windup=on))[400]
+        stepped(sampled, errors, 0 * errors, rs.Scenario(1, 1, limits=(-3, 3), anti_windup=on))[450]
         for on in (False, True)
     ]
     assert np.abs(late) == pytest.approx([3, 3])
