@@ -125,7 +125,7 @@ def _interval_parts(family: IntervalFamily, on_axis: bool) -> Iterator[tuple[Par
         yield plant, _values([row[index] for index in uncertain])
 
 
-def _equations(plant: System, feedback: Feedback, budget: Budget) -> tuple[fmpq_mat, int, int]:
+def loop_equations(plant: System, feedback: Feedback, budget: Budget) -> tuple[fmpq_mat, int, int]:
     """The matrix from (states, u, y, w) to (rates, 0, 0, z), the number of states, and that of all unknowns.
 
     Under u = C (r - y), w is the set-points and the loads, and z the errors and the controls.
@@ -179,7 +179,7 @@ def _of_entries(
 
 
 def _fixed(plant: System, feedback: Feedback, place: Place, budget: Budget) -> Loop:
-    whole, states, unknowns = _equations(plant, feedback, budget)
+    whole, states, unknowns = loop_equations(plant, feedback, budget)
     x, algebraic = range(states), range(states, unknowns)
     rows, columns = ([*x, *range(unknowns, count)] for count in (whole.nrows(), whole.ncols()))
     if (square := part(whole, algebraic, algebraic)).det() == 0:
@@ -201,8 +201,8 @@ def _hull(polytope: Polytope, feedback: Feedback, single: bool, budget: Budget) 
         matrices = [blocks([[g.a, g.b], [g.c, g.d]]) for g in polytope.vertices]
         states = unknowns = polytope.vertices[0].a.nrows()
     else:
-        matrices = [_equations(vertex, feedback, budget)[0] for vertex in polytope.vertices]
-        states, unknowns = _equations(polytope.vertices[0], feedback, budget)[1:]
+        matrices = [loop_equations(vertex, feedback, budget)[0] for vertex in polytope.vertices]
+        states, unknowns = loop_equations(polytope.vertices[0], feedback, budget)[1:]
     weights = _weights(matrices)
     *parameters, s = weights[0].context().gens()
     rows = [

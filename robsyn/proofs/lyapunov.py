@@ -22,7 +22,7 @@ def common_matrices(corners: Array, deadline: Deadline) -> Iterator[Array]:
         no_slack = np.zeros((len(t), 0)), np.zeros((len(corners), 0, len(t)))
         if found := _by_descent(weight, np.eye(len(t)), shown @ weight, *no_slack, deadline.share(0.5)):
             yield _symmetric(t.T @ found[0] @ t)
-        elif _is_affordable(len(t), len(corners), deadline):
+        elif is_affordable(len(t), len(corners), deadline):
             import cvxpy as cp
 
             p = cp.Variable(t.shape, symmetric=True)
@@ -75,7 +75,7 @@ def varying_matrices(equations: Array, states: int, deadline: Deadline) -> Itera
 
 
 def _varying_by_solver(x: Array, velocity: Array, equations: Array, deadline: Deadline) -> tuple[Array, Any] | None:
-    if not _is_affordable(equations.shape[2], len(equations), deadline):
+    if not is_affordable(equations.shape[2], len(equations), deadline):
         return None
     import cvxpy as cp
 
@@ -134,7 +134,7 @@ def _solved(positive: list[Any], negative: list[Any], deadline: Deadline) -> boo
     return outcome.has_point and bool(margin.value > 0)
 
 
-def _is_affordable(side: int, blocks: int, deadline: Deadline) -> bool:
+def is_affordable(side: int, blocks: int, deadline: Deadline) -> bool:
     """A solver cannot be stopped within a step, whose time grows with the sixth power of a block's side."""
     return side <= 90 and (blocks + 1) * (0.01 + side**6 * 1e-9) < deadline.remaining
 

@@ -3,11 +3,12 @@
 from robsyn.errors import InputError
 from robsyn.exact.budget import TooCostly
 from robsyn.exact.systems import Unsuitable
-from robsyn.proofs import bounds, finite, interval, parametric, polytope, screening
+from robsyn.proofs import bounds, dissipation, finite, interval, parametric, polytope, screening
 from robsyn.proofs.question import Claim, Finding, Prover, Question, undecided
 
 PROVERS = [
     Prover(None, screening.witness_among_suspects, claim=Claim),
+    Prover("polytope", dissipation.by_dissipation, dissipation.suits_dissipation, bounds.Below),
     Prover(None, bounds.by_conditions, bounds.has_premise, bounds.Below),
     Prover("set", finite.by_members),
     Prover("interval", interval.by_kharitonov),
