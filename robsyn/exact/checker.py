@@ -8,7 +8,7 @@ from typing import Any
 from robsyn.exact import requirements
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
-from robsyn.exact.dissipation import DISSIPATION, bounds_norm
+from robsyn.exact.dissipation import DISSIPATION, dissipates
 from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
 from robsyn.exact.feedback import CONTINUOUS, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
@@ -67,7 +67,7 @@ def holds(
         parts = list(requirements.parts(FiniteFamily([member]), feedback, claim, budget))
         return type(index) is int and 0 <= index < len(parts) and parts[index].fails(place, budget)
     if verdict == "proved" and theorem == DISSIPATION:
-        return bounds_norm(family, feedback, claim, evidence, budget)
+        return dissipates(family, feedback, claim, evidence, budget)
     require(verdict == "proved" and (claim == STABLE or theorem == BOUND), "its verdict does not fit its theorem")
     if claim == STABLE:
         return bool(STABILITY[type(family)](family, feedback, theorem, evidence, budget))

@@ -1,4 +1,4 @@
-"""Bounds a norm on a whole polytope by inequalities at its vertices, with a slack as in `lyapunov.py`.
+"""Bounds a norm or the abscissa on a whole polytope by inequalities at its vertices, with a slack as in `lyapunov.py`.
 
 A vertex's loop is H v = 0, with output Z v, where v holds the states x, the signals u and y, the inputs w and the rates
 x'. Each inequality adds a multiple of H v to a quadratic form that is convex in the vertex, so it holds on the hull.
@@ -35,16 +35,18 @@ class Vertices:
 
     @classmethod
     def of(cls, polytope: Polytope, feedback: Feedback, outputs: Any, budget: Budget) -> "Vertices":
+        """Z has these outputs of the loop, or with None all of them."""
         equations, rows = [], []
         for vertex in polytope.vertices:
             budget.check()
             whole, states, unknowns = loop_equations(vertex, feedback, budget)
             count, width = whole.nrows() - unknowns, whole.ncols()
-            require(items(outputs) and all(type(i) is int and 0 <= i < count for i in outputs), "an output is unknown")
-            require(len(set(outputs)) == len(outputs), "an output is repeated")
+            chosen = range(count) if outputs is None else items(outputs)
+            require(all(type(i) is int and 0 <= i < count for i in chosen), "an output is unknown")
+            require(len(set(chosen)) == len(chosen), "an output is repeated")
             whole = blocks([[whole, -part(identity(whole.nrows()), range(whole.nrows()), range(states))]])
             equations.append(part(whole, range(unknowns), range(whole.ncols())))
-            rows.append(part(whole, [unknowns + i for i in outputs], range(whole.ncols())))
+            rows.append(part(whole, [unknowns + i for i in chosen], range(whole.ncols())))
         last_u = states + feedback.controller.shape[0]
         signals = range(states, last_u), range(last_u, unknowns), range(unknowns, width)
         return cls(equations, rows, range(states), *signals, range(width, width + states))
@@ -62,17 +64,19 @@ class Vertices:
         )
 
 
-def bounds_norm(family: Family, feedback: Feedback, claim: Any, evidence: Any, budget: Budget) -> bool:
+def dissipates(family: Family, feedback: Feedback, claim: Any, evidence: Any, budget: Budget) -> bool:
     """Presumes that every member is stable.
 
     For H-infinity, x'Px grows more slowly than limit^2 |w|^2 - |z|^2. For H2, it bounds the energy that z has left, and
-    w'Xw bounds x'Px after an impulse w.
+    w'Xw bounds x'Px after an impulse w. For the abscissa, x'Px is positive and grows at less than twice that rate.
     """
     kind, score, limit, weights, outputs = fields(claim, "kind", "score", "limit", "weights", "outputs")
-    fits = kind == "bound" and score in ("hinf_norm", "h2_norm") and weights == [] and number(limit) > 0
-    if not (fits and isinstance(family, Polytope) and feedback.lft and feedback.time == CONTINUOUS):
+    limit = number(limit)
+    is_norm = score in ("hinf_norm", "h2_norm") and feedback.lft and limit > 0 and items(outputs)
+    fits = kind == "bound" and weights == [] and (is_norm or (score, outputs) == ("abscissa", None))
+    if not (fits and isinstance(family, Polytope) and feedback.time == CONTINUOUS):
         return False
-    loop, level = Vertices.of(family, feedback, outputs, budget), number(limit) ** 2
+    loop, level = Vertices.of(family, feedback, outputs, budget), limit**2
     ps, xs, slacks = fields(evidence, "P", "X", "slacks")
     every, count = range(loop.rates.stop), len(loop.equations)
     x, w, rates = (part(identity(len(every)), signal, every) for signal in (loop.x, loop.w, loop.rates))
@@ -90,6 +94,10 @@ def bounds_norm(family: Family, feedback: Feedback, claim: Any, evidence: Any, b
         )
         return all(is_positive_definite(-each - each.transpose(), budget) for each in sums)
 
+    if not is_norm:
+        growths = [form(x, p, rates - limit * x) for p in ps]
+        is_positive = all(is_positive_definite(p, budget) for p in ps)
+        return xs == [] and is_positive and negative(growths, loop.kept(loop.w), *items(slacks, 1))
     gains = [2 * form(x, p, rates) + times(z.transpose(), z, budget) for p, z in zip(ps, loop.outputs, strict=True)]
     if score == "hinf_norm":
         return xs == [] and negative(

@@ -1,4 +1,4 @@
-"""Finds the matrices that bound a norm on a polytope that is too large to subdivide."""
+"""Finds the matrices that bound a norm or the abscissa on a polytope that is too large to subdivide."""
 
 import warnings
 from contextlib import suppress
@@ -24,8 +24,8 @@ _REGULARISATION = 1e-3
 
 def suits_dissipation(question: Question) -> bool:
     claim, (first, *others) = question.claim, question.stated.vertices
-    is_norm = claim.wiring.lft and claim.score != "abscissa" and claim.limit > 0
-    return bool(is_norm and claim.premise.holds and first.a.nrows() * len(others) >= _LARGE)
+    fits = claim.score == "abscissa" or (claim.wiring.lft and claim.limit > 0)
+    return bool(fits and claim.premise.holds and first.a.nrows() * len(others) >= _LARGE)
 
 
 def by_dissipation(question: Question) -> Finding | None:
@@ -35,32 +35,36 @@ def by_dissipation(question: Question) -> Finding | None:
     with suppress(Unsuitable, np.linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
         loop = Vertices.of(question.stated, question.feedback, outputs, question.budget())
         if is_affordable(loop.rates.stop, len(loop.equations), deadline) and (not is_h2 or loop.is_strictly_proper()):
-            evidence = _evidence(loop, claim.limit, is_h2, deadline)
+            evidence = _evidence(loop, claim.score, claim.limit, deadline)
     why = f"Matrix inequalities at the vertices, checked rigorously, show that {claim} for every member."
     return question.proved(DISSIPATION, evidence, question.budget(), why) if evidence else None
 
 
-def _evidence(loop: Vertices, limit: float, is_h2: bool, deadline: Deadline) -> dict[str, Any] | None:
-    """The inequalities of `bounds_norm`, solved in units in which the limit and the centre's speed are 1."""
+def _evidence(loop: Vertices, score: str, limit: float, deadline: Deadline) -> dict[str, Any] | None:
+    """The inequalities of `dissipates`, solved in units in which the limit and the centre's speed are 1."""
     import cvxpy as cp
 
     from robsyn.lmi.solver import solve
 
     hs, zs = (np.array([floats(each) for each in matrices]) for matrices in (loop.equations, loop.outputs))
-    basis, speed, unit = _units(loop, hs.mean(axis=0), zs.mean(axis=0), limit, is_h2)
+    is_h2, is_rate = score == "h2_norm", score == "abscissa"
+    basis, speed, unit = _units(loop, hs.mean(axis=0), zs.mean(axis=0), 1 if is_rate else limit, is_h2)
     left = np.linalg.inv((hs.mean(axis=0) @ basis)[:, loop.kept(loop.x, loop.w)])
     hs, zs = left @ hs @ basis, zs @ basis / unit
     x, w, rates = (np.eye(len(basis))[signal] for signal in (loop.x, loop.w, loop.rates))
     ps = [cp.Variable((len(x), len(x)), symmetric=True) for _ in hs]
     xs = [cp.Variable((len(w), len(w)), symmetric=True) for _ in hs if is_h2]
     gains = [2 * x.T @ p @ rates + (z.T @ z - w.T @ w) for p, z in zip(ps, zs, strict=True)]
+    if is_rate:
+        gains = [x.T @ p @ (rates - limit / speed * x) for p in ps]
     # Each family of forms, the signals that it keeps, and its size in the plant's own units.
-    families = [(gains, loop.kept(loop.w) if is_h2 else loop.kept(), unit**2)]
+    families = [(gains, loop.kept(loop.w) if is_h2 or is_rate else loop.kept(), unit**2)]
     if is_h2:
         impulses = [rates.T @ p @ rates - w.T @ each @ w for p, each in zip(ps, xs, strict=True)]
         families.append((impulses, loop.kept(loop.x), limit**2))
     margin, slacks = cp.Variable(), [cp.Variable((len(kept), len(left))) for _, kept, _ in families]
     constraints = [margin <= 1, *(cp.trace(each) <= 1 - margin for each in xs)]
+    constraints += [each for p in ps if is_rate for each in (p >> margin * np.eye(len(x)), cp.trace(p) <= len(x))]
     for (forms, kept, _), slack in zip(families, slacks, strict=True):
         sums = (form[kept][:, kept] + slack @ h[:, kept] for form, h in zip(forms, hs, strict=True))
         constraints += [each + each.T << -margin * np.eye(len(kept)) for each in sums]

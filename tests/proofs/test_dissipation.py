@@ -54,3 +54,14 @@ def test_a_peak_inside_the_polytope_is_not_hidden_by_its_vertices():
     plant = rs.PolytopicPlant([vertex(t, other) for t in (0, 1) for other in (4, 5)])
     assert rs.verify_lft(plant, 0, {"hinf_norm": 0.99, "h2_norm": 0.7}).requirements[0].status == "refuted"
     assert rs.verify_lft(plant, 0, {"hinf_norm": 1.01, "h2_norm": 0.71}, strict=True).passed
+
+
+@pytest.mark.parametrize(("speed", "size", "lft"), [(1, 1, True), (1e4, 1e-3, True), (1, 1, False)])
+def test_the_abscissa_of_twelve_vertices_is_bracketed(speed, size, lft, tmp_path):
+    vertices, controller = problem(speed, size)
+    at_vertices = max(vertex.lft(controller).poles().real.max() for vertex in vertices)
+    plant = rs.PolytopicPlant(vertices if lft else [vertex[2, 2] for vertex in vertices])
+    bound = rs.worst_case(plant, controller if lft else -controller, "abscissa", lft=lft)
+    assert bound.certificate.theorem == DISSIPATION
+    assert at_vertices <= bound.upper <= at_vertices / 1.01
+    assert is_valid(bound.certificate, tmp_path) and not is_valid(bound.certificate, tmp_path, 1.001 * at_vertices)
