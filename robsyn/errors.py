@@ -12,6 +12,10 @@ class InputError(RobsynError, ValueError):
     """What the user gave is wrong. The message names the field and the cause."""
 
 
+class RunTooLong(InputError):
+    """Not even one run ended in time."""
+
+
 class DesignError(RobsynError, RuntimeError):
     """No controller was found. The message says why, and what to change."""
 

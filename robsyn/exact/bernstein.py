@@ -97,6 +97,15 @@ def _change_of_basis(degree: int, low: fmpq, high: fmpq, budget: Budget) -> fmpz
     return fmpz_mat(columns).transpose()
 
 
+def ratio_bounds(patch: Patch) -> tuple[fmpq, fmpq] | None:
+    """Bounds on the ratio of two polynomials, if they show it to be finite and not negative."""
+    above, below = patch.values[0::2], patch.values[1::2]
+    if min(below) <= 0 <= max(below):
+        return None
+    ratios = list(map(fmpq, above, below))
+    return (min(ratios), max(ratios)) if min(ratios) >= 0 else None
+
+
 class Divisible(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...

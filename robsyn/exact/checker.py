@@ -5,12 +5,12 @@ import json
 from itertools import zip_longest
 from typing import Any
 
-from robsyn.exact import requirements
+from robsyn.exact import held, requirements
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
 from robsyn.exact.dissipation import DISSIPATION, dissipates
 from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
-from robsyn.exact.feedback import CONTINUOUS, Feedback
+from robsyn.exact.feedback import CONTINUOUS, HELD, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
 from robsyn.exact.stability import STABILITY, WITNESS, is_unstable
 
@@ -57,6 +57,9 @@ def holds(
 ) -> bool:
     """Whether the verdict follows from the evidence. The proof of a bound presumes that stability is proved."""
     require(feedback.fits(family.shape), "the controller does not fit the plant")
+    if feedback.time == HELD:
+        require(claim == STABLE, "no theorem bounds a score of a loop with a hold")
+        return held.holds(family, feedback, verdict, theorem, evidence, budget)
     require(feedback.time == CONTINUOUS, "its theorem does not fit its kind of time")
     if verdict == "refuted" and theorem == (WITNESS if claim == STABLE else EXCEEDS):
         point, reason = fields(evidence, "member", "reason")

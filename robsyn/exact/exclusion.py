@@ -12,7 +12,7 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq, fmpq_mpoly
 
-from robsyn.exact.bernstein import Patch, expand, leaves
+from robsyn.exact.bernstein import Patch, expand, leaves, ratio_bounds
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import ParametricFamily, Ranges
 from robsyn.exact.systems import Ratio, Unsuitable
@@ -83,11 +83,7 @@ class Cell:
 
     def delays(self) -> tuple[fmpq, fmpq] | None:
         """Bounds on the dead time, if they show it to be finite and not negative."""
-        above, below = self.delay.values[0::2], self.delay.values[1::2]
-        if min(below) <= 0 <= max(below):
-            return None
-        ratios = list(map(fmpq, above, below))
-        return (min(ratios), max(ratios)) if min(ratios) >= 0 else None
+        return ratio_bounds(self.delay)
 
     def lies_towards(self, x: int, y: int) -> bool:
         """Every value of f on the cell has a component along x + jy that exceeds the length that it must.

@@ -37,6 +37,10 @@ class Loops(ABC):
     def poles(self) -> list[ComplexArray]:
         """Each loop's poles. With dead time, the dominant ones."""
 
+    def rates(self) -> list[ComplexArray]:
+        """The same in the s-plane: a pole z of a loop with period h has the rate log(z)/h."""
+        return self.poles()
+
     @abstractmethod
     def response(self, omega: Array) -> ComplexArray:
         """The sensitivity, or the map from w to z, indexed [loop, frequency, output, input]."""

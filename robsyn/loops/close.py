@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import control
 
 from robsyn.errors import InputError
 from robsyn.loops.base import Loops
+from robsyn.loops.held.loop import HeldLoop
+from robsyn.loops.held.loops import HeldLoops
+from robsyn.loops.held.plant import HeldPlant
 from robsyn.loops.lft import LftLoops, close_lft
 from robsyn.loops.polynomial_loops import PolynomialLoops
 from robsyn.loops.state import StateLoop
 from robsyn.loops.state_loops import StateSpaceLoops
+from robsyn.models.difference_equations import DifferenceEquations
 from robsyn.models.families.family import Family, LinearSystem
 from robsyn.models.pid import setpoint_path
 from robsyn.models.realisation import Realisation
@@ -26,6 +31,10 @@ from robsyn.support.deadline import GRACE, NEVER, Deadline
 _POLYNOMIAL_STATES = 12
 # The exact polynomials of a dense model take this many seconds times the fourth power of its states: 7 s for 200.
 _CONVERSION_SECONDS = 4.5e-9
+NO_WEIGHTS_WITH_HOLD = (
+    "hinf and h2 weight transfer functions, and a discrete controller on a continuous plant has none between its "
+    "samples. Leave them out, or verify the continuous controller."
+)
 
 
 @dataclass(frozen=True)
@@ -61,8 +70,13 @@ class ClosedFamily:
     ) -> None:
         self.family, self.controller, self.wiring, self.scenario = family, controller, wiring, scenario
         self._setpoint = None if wiring.lft else setpoint_path(controller)
-        self._controller: Realisation | TransferBatch
-        if wiring.lft or _needs_state_space(family, controller, scenario):
+        self._controller: Realisation | TransferBatch | DifferenceEquations
+        self.is_held = not wiring.lft and bool(controller.dt) and not family.timebase.is_discrete
+        if self.is_held:
+            if wiring.weights:
+                raise InputError(NO_WEIGHTS_WITH_HOLD)
+            self._controller = DifferenceEquations.of(controller, scenario)
+        elif wiring.lft or _needs_state_space(family, controller, scenario):
             self._controller = Realisation.of(as_state_space(controller, "K" if wiring.lft else "controller"))
             if self._setpoint:
                 self._controller, self._added = sharing_states(controller, self._setpoint.system())
@@ -74,6 +88,8 @@ class ClosedFamily:
 
     def __call__(self, points: Array) -> Loops:
         controller = self._controller
+        if isinstance(controller, DifferenceEquations):
+            return HeldLoops([HeldLoop.of(plant, controller) for plant in self._held(points, controller.period)])
         if isinstance(controller, TransferBatch):
             setpoint = TransferBatch.of([self._setpoint]) if self._setpoint else None
             return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights, setpoint)
@@ -84,6 +100,16 @@ class ClosedFamily:
         closed = [StateLoop.of(plant, controller) for plant in plants]
         closed = [loop.with_weights(self._added) if self._setpoint else loop for loop in closed]
         return StateSpaceLoops(closed, self.wiring.weights)
+
+    def _held(self, points: Array, period: float) -> list[HeldPlant]:
+        if self.family.has_delay or (self.family.shape == (1, 1) and not self._has_states):
+            return HeldPlant.each(self.family.batch(points), period)
+        systems = (as_state_space(self.family.member(point), "plant") for point in points)
+        return [HeldPlant.of(Realisation.of(system), period) for system in systems]
+
+    @cached_property
+    def _has_states(self) -> bool:
+        return isinstance(self.family.nominal, control.StateSpace)
 
     @property
     def nominal(self) -> Loops:

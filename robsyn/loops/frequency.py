@@ -87,7 +87,7 @@ def transfer_frequency_scores(loops: TransferLoops, poles: ComplexArray, names: 
     else:
         omega = pole_grid(scaled.poles)
     # A single loop is the same wherever it is broken.
-    scores = _scores(scaled.open_loop, omega, (num, den), {name.removesuffix("_input") for name in names})
+    scores = open_loop_scores(scaled.open_loop, omega, (num, den), {name.removesuffix("_input") for name in names})
     if "delay_margin" in scores:
         scores["delay_margin"] = np.ldexp(scores["delay_margin"], -scaled.exponent)
     return scores | {f"{name}_input": scores[name] for name in ("ms", "mt") if name in scores}
@@ -107,11 +107,13 @@ def state_margins(loop: StateLoop, names: Collection[str]) -> dict[str, float]:
 
     ends = np.column_stack([np.diag(loop.final)[:outputs], np.diag(loop.d)[:outputs]])
     omega = np.repeat(pole_grid(loop.poles[None]), outputs, axis=0)
-    margins = _scores(open_loop, omega, (1 - ends, ends), names)
+    margins = open_loop_scores(open_loop, omega, (1 - ends, ends), names)
     return {name: values.min() for name, values in margins.items()}
 
 
-def _scores(open_loop: OpenLoop, omega: Array, ends: tuple[Array, Array], names: Collection[str]) -> dict[str, Array]:
+def open_loop_scores(
+    open_loop: OpenLoop, omega: Array, ends: tuple[Array, Array], names: Collection[str]
+) -> dict[str, Array]:
     """`ends` is the open loop's numerator and denominator where it is real: at zero frequency, and towards infinity."""
     count, scores = len(omega), {}
     sampled = open_loop(np.arange(count), omega)

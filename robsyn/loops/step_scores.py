@@ -14,7 +14,7 @@ from robsyn.loops.state import StateLoop
 from robsyn.loops.transfer import TransferLoops
 from robsyn.numerics.polynomials import multiply, routh_form
 from robsyn.numerics.stability import is_stiff
-from robsyn.support.arrays import Array, ComplexArray
+from robsyn.support.arrays import Array, ComplexArray, Mask
 
 
 def transients(loops: TransferLoops) -> tuple[Array, Array, Array]:
@@ -33,17 +33,24 @@ def rational_step_scores(loops: TransferLoops, poles: ComplexArray, names: Colle
     signals = 3 if set(LOAD_SCORES) & set(names) else 2 if "peak_control" in names else 1
     closed_form = not set(names) - {"ise", "steady_error"}
     response = iter(()) if closed_form else free_response(a, state, c[:, :signals], poles)
-    return _single_loop_scores(loops, response, names, squares)
+    return _transfer_scores(loops, response, names, squares)
 
 
 def delay_step_scores(loops: DelayLoops, names: Collection[str]) -> dict[str, Array]:
-    return _single_loop_scores(loops.loops, loops.step_response(), names)
+    return _transfer_scores(loops.loops, loops.step_response(), names)
 
 
-def _single_loop_scores(
+def _transfer_scores(
     loops: TransferLoops, response: Iterator[Pieces], names: Collection[str], squares: Array | None = None
 ) -> dict[str, Array]:
-    count, (offset, held, load_offset) = len(loops), loops.final.T
+    return single_loop_scores(loops.final, loops.impulsive & (loops.kick != 0), response, names, squares)
+
+
+def single_loop_scores(
+    final: Array, impulsive: Mask, response: Iterator[Pieces], names: Collection[str], squares: Array | None = None
+) -> dict[str, Array]:
+    """From the error, the control and the load response, each less its `final` value."""
+    count, (offset, held, load_offset) = len(final), final.T
     rise = _rise(offset)
     band = SETTLING_BAND * np.abs(rise) if "settling_time" in names else None
     integrated = ["ise"] if squares is None else []
@@ -69,7 +76,7 @@ def _single_loop_scores(
         "load_peak": load.peak(load_offset),
     }
     if control is not None:
-        scores["peak_control"] = np.where(loops.impulsive & (loops.kick != 0), np.inf, control.peak(held))
+        scores["peak_control"] = np.where(impulsive, np.inf, control.peak(held))
     return {name: scores[name] for name in names}
 
 
@@ -90,29 +97,31 @@ def _step_shape(error: Tally, offset: Array) -> dict[str, Array]:
 
 
 def state_step_scores(loop: StateLoop) -> dict[str, float]:
-    """Each set-point steps in turn, then each load. Integrals are sums over steps and errors, the rest the worst."""
-    count, outputs = loop.b.shape[1], loop.outputs
-    errors = loop.final[:outputs]
-    offsets = np.pad(np.diag(errors), (0, count - outputs))
-    rise = _rise(offsets)
-    stiff = is_stiff(loop.poles)
-    tallies = [
-        Tally(count, ["iae", "itae", *["ise"] * stiff], SETTLING_BAND * np.abs(rise), rise) for _ in range(outputs)
-    ]
-    controls = [Tally(count, ["extremes"]) for _ in range(count - outputs)]
-    a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
-    tally(free_response(a, -loop.rest.T, c, poles), tallies + controls)
-    if stiff:
-        ise = np.sum([error.ise for error in tallies], axis=0)
-    else:
+    count, outputs, ise = loop.b.shape[1], loop.outputs, None
+    if not is_stiff(loop.poles):
         energy = solve_continuous_lyapunov(loop.a.T, -loop.c[:outputs].T @ loop.c[:outputs])
         ise = np.abs(np.diag(loop.rest.T @ energy @ loop.rest))
+    a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
+    return several_loop_scores(free_response(a, -loop.rest.T, c, poles), loop.final, outputs, ise)
+
+
+def several_loop_scores(
+    response: Iterator[Pieces], final: Array, outputs: int, ise: Array | None = None
+) -> dict[str, float]:
+    """Each set-point steps in turn, then each load. Integrals are sums over steps and errors, the rest the worst."""
+    count, errors = final.shape[1], final[:outputs]
+    offsets = np.pad(np.diag(errors), (0, count - outputs))
+    rise, measures = _rise(offsets), ["iae", "itae", *["ise"] * (ise is None)]
+    tallies = [Tally(count, measures, SETTLING_BAND * np.abs(rise), rise) for _ in range(outputs)]
+    controls = [Tally(count, ["extremes"]) for _ in range(count - outputs)]
+    tally(response, tallies + controls)
+    ise = np.sum([error.ise for error in tallies], axis=0) if ise is None else ise
     iae = np.sum([error.iae for error in tallies], axis=0)
-    peaks = np.max([error.peak(final) for error, final in zip(tallies, errors, strict=True)], axis=0)
+    peaks = np.max([error.peak(level) for error, level in zip(tallies, errors, strict=True)], axis=0)
     steps, loads = slice(outputs), slice(outputs, None)
     untracked = 0 if np.abs(errors[:, steps]).max() <= NO_OFFSET else np.inf
     unrejected = 0 if (np.abs(errors[:, loads]) <= NO_OFFSET * peaks[loads]).all() else np.inf
-    efforts = zip(controls, loop.final[outputs:], strict=True)
+    efforts = zip(controls, final[outputs:], strict=True)
     shapes = [_step_shape(error, offsets) for error in tallies]
     return {
         "iae": iae[steps].sum() + untracked,
@@ -120,7 +129,7 @@ def state_step_scores(loop: StateLoop) -> dict[str, float]:
         "itae": sum(error.itae[steps].sum() for error in tallies) + untracked,
         **{name: max(shape[name][index] for index, shape in enumerate(shapes)) for name in shapes[0]},
         "settling_time": max(error.exit_time[steps].max() for error in tallies),
-        "peak_control": max(control.peak(final)[steps].max() for control, final in efforts),
+        "peak_control": max(control.peak(level)[steps].max() for control, level in efforts),
         "steady_error": np.abs(errors[:, steps]).max(),
         "load_iae": iae[loads].sum() + unrejected,
         "load_ise": ise[loads].sum() + unrejected,

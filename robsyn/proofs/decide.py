@@ -4,12 +4,13 @@ import control
 
 from robsyn.errors import InputError
 from robsyn.exact import checker
+from robsyn.exact.feedback import HELD
 from robsyn.models.families.family import Family
 from robsyn.proofs.certificate import Certificate
-from robsyn.proofs.question import STABLE, TOO_CLOSE, TOUCHING, Finding, Question
+from robsyn.proofs.question import NEAR_CIRCLE, STABLE, TOO_CLOSE, TOUCHING, Finding, Question
 from robsyn.proofs.table import settle
 from robsyn.proofs.verdict import Status, Verdict
-from robsyn.proofs.witness import instability_in_words, member_in_words, witness_at
+from robsyn.proofs.witness import held_instability_in_words, instability_in_words, member_in_words, witness_at
 from robsyn.support.deadline import Deadline
 
 
@@ -20,7 +21,9 @@ def decide(question: Question) -> Verdict:
 
 def verdict_of(question: Question, finding: Finding) -> Verdict:
     if finding.holds is None:
-        return Verdict("sampled", "sampling", finding.note, near_axis=finding.note in (TOO_CLOSE, TOUCHING))
+        return Verdict(
+            "sampled", "sampling", finding.note, near_axis=finding.note in (TOO_CLOSE, TOUCHING, NEAR_CIRCLE)
+        )
     status: Status = "proved" if finding.holds else "refuted"
     content = {"format": checker.FORMAT, "verdict": status, "theorem": finding.theorem, **question.statement}
     content["evidence"] = finding.evidence
@@ -29,7 +32,8 @@ def verdict_of(question: Question, finding: Finding) -> Verdict:
         return Verdict(status, finding.theorem, finding.note, None, certificate)
     witness = witness_at(question, finding)
     if question.claim is STABLE:
-        return Verdict(status, finding.theorem, instability_in_words(question.plant, witness), witness, certificate)
+        in_words = held_instability_in_words if question.time == HELD else instability_in_words
+        return Verdict(status, finding.theorem, in_words(question.plant, witness), witness, certificate)
     value = question.claim.measure(witness.point[None])[0]
     why = f"{member_in_words(question.plant, witness)} has {question.claim.score} = {value:.6g}, past the limit."
     return Verdict(status, finding.theorem, why, witness, certificate)

@@ -118,28 +118,28 @@ class _View:
 
     def _delay_spreads(self) -> list[float]:
         parts = scaled_floats(self.cell.delay.values).reshape(self.cell.delay.shape)
-        return _spreads(parts[..., 0] / parts[..., 1] if self.delays else parts[..., 0] + 1j * parts[..., 1])
+        return spreads(parts[..., 0] / parts[..., 1] if self.delays else parts[..., 0] + 1j * parts[..., 1])
 
     def _axis_to_halve(self, end: int) -> int:
         """No half-plane holds the values at this end of the frequencies. Find the axis along which they move most."""
         first, last = self._phases(self.omega[end], self.omega[end])
         if self.n is not None and last == math.inf:
-            return int(np.argmax(np.sum([_spreads(part[..., end]) for part in (self.d, self.n, self.radius)], axis=0)))
+            return int(np.argmax(np.sum([spreads(part[..., end]) for part in (self.d, self.n, self.radius)], axis=0)))
         lagged = 0 * self.d if self.n is None else self.n * np.exp(-0.5j * (first + last))
         values, sizes = self.d + lagged, np.abs(self.d) + np.abs(lagged)
         here, gain = values[..., end], np.abs(lagged[..., end]).max()
         even = _evening(here) if self.n is None else np.asarray
         turns = gain * np.minimum(self.omega[end] * np.array(self._delay_spreads()), 2) if gain else np.zeros(here.ndim)
         turns = np.nan_to_num(turns) + gain * np.eye(here.ndim)[-1] * min(self.turn[1] - self.turn[0], 2)
-        spreads = _spreads(even(here)) + turns + _spreads(self.radius[..., end])
+        moves = spreads(even(here)) + turns + spreads(self.radius[..., end])
         reach = np.maximum(sizes.reshape(-1, sizes.shape[-1]).max(axis=0), 1e-300)
         drift = np.abs(even(values / reach * reach[end] - here[..., None])).max()
         if gain:
             drift += gain * min(self._phases(0, self.omega[1] - self.omega[0])[1] - self.turn[1], 2)
-        return int(np.argmax(np.nan_to_num([*spreads, drift])))
+        return int(np.argmax(np.nan_to_num([*moves, drift])))
 
 
-def _spreads(values: Any) -> list[float]:
+def spreads(values: Any) -> list[float]:
     return [np.abs(np.diff(values, axis=axis)).max(initial=0) * (count - 1) for axis, count in enumerate(values.shape)]
 
 
@@ -154,19 +154,19 @@ def _evening(points: ComplexArray) -> Callable[[ComplexArray], ComplexArray]:
 def _direction(d: ComplexArray, n: ComplexArray | None, phases: Phases, radius: Array) -> list[int] | None:
     """Small integers x and y such that the component of D + N exp(-j phase) along x + jy safely exceeds `radius`."""
     if n is None:
-        return _separating(d, radius, 1e-15 * np.abs(d))
+        return separating(d, radius, 1e-15 * np.abs(d))
     noise = 1e-14 * (np.abs(d) + np.abs(n))
-    if direction := _separating(d, np.abs(n) + radius, noise):
+    if direction := separating(d, np.abs(n) + radius, noise):
         return direction
     first, last = phases
     if not last - first < _WIDEST_ARC:
         return None
     corners = np.exp(-1j * first), np.exp(-1j * last), np.exp(-0.5j * (first + last)) / np.cos((last - first) / 2)
     points = np.array([d + n * corner for corner in corners])
-    return _separating(points, radius, noise * (1 + abs(last)) * abs(corners[2]))
+    return separating(points, radius, noise * (1 + abs(last)) * abs(corners[2]))
 
 
-def _separating(points: ComplexArray, radius: Array, noise: Array) -> list[int] | None:
+def separating(points: ComplexArray, radius: Array, noise: Array) -> list[int] | None:
     """A half-plane through zero that holds the disks of these radii around the points."""
     if not (radius < (sizes := np.abs(points))).all():
         return None

@@ -17,7 +17,7 @@ from flint import fmpq
 from robsyn.errors import InputError
 from robsyn.exact import checker, stability
 from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
-from robsyn.exact.feedback import CONTINUOUS
+from robsyn.exact.feedback import CONTINUOUS, HELD
 from robsyn.exact.polynomials import fraction, rational
 from robsyn.exact.reader import LOOPS, read_family, read_feedback
 from robsyn.exact.systems import System, Unsuitable
@@ -38,6 +38,7 @@ GRACE = 0.5
 _SECONDS_PER_ENTRY = 1e-5
 _NO_TIME_TO_READ = "The proof was not begun: the time limit is too short to read so large a family exactly."
 TOO_CLOSE = "Some members have a pole on the imaginary axis, or too close to it to tell on which side it lies."
+NEAR_CIRCLE = "Some members have a pole on the unit circle, or too close to it to tell on which side it lies."
 TOUCHING = (
     "The exact test shows a member with a pole on the imaginary axis, so the family is not stable; but no such member "
     "with rational parameters was found to serve as a witness."
@@ -71,6 +72,8 @@ class Stable(Claim):
         return checker.STABLE
 
     def reason(self, question: "Question", member: System, budget: Budget) -> dict[str, Any] | None:
+        if question.time == HELD:
+            return {}
         return reason_for_instability(member, question.feedback, budget)
 
 
@@ -111,7 +114,7 @@ class Question:
         wiring: Wiring = FEEDBACK,
         suspects: Array | Sequence[Array] = (),
     ) -> None:
-        self.plant, self.suspects = plant, suspects
+        self.plant, self.controller, self.suspects = plant, controller, suspects
         self.claim: Any = STABLE
         self.deadline, self.random, self.shared = deadline, np.random.default_rng(seed), dict[object, Any]()
         # All short steps share one grace, or theirs would add up.

@@ -2,8 +2,9 @@
 
 from robsyn.errors import InputError
 from robsyn.exact.budget import TooCostly
+from robsyn.exact.feedback import HELD
 from robsyn.exact.systems import Unsuitable
-from robsyn.proofs import bounds, dissipation, finite, interval, parametric, polytope, screening
+from robsyn.proofs import bounds, dissipation, finite, held, interval, parametric, polytope, screening
 from robsyn.proofs.question import Claim, Finding, Prover, Question, undecided
 
 PROVERS = [
@@ -23,6 +24,11 @@ PROVERS = [
     Prover("polytope", polytope.by_common_lyapunov),
     Prover("polytope", polytope.by_varying_lyapunov),
     Prover("polytope", polytope.witness_inside),
+    Prover(None, screening.witness_among_suspects, times=(HELD,)),
+    Prover("set", held.by_members, times=(HELD,)),
+    Prover(None, held.witness_among_corners, held.is_box, times=(HELD,)),
+    Prover(None, held.by_aliasing, held.is_box, times=(HELD,)),
+    Prover(None, held.witness_uphill, held.is_box, times=(HELD,)),
 ]
 
 

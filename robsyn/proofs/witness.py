@@ -7,9 +7,11 @@ import numpy as np
 from flint import acb, ctx, fmpq_poly
 
 from robsyn.exact.budget import UNLIMITED
+from robsyn.exact.feedback import HELD
 from robsyn.exact.polynomials import coefficients_of, fraction
 from robsyn.exact.reader import number
 from robsyn.exact.systems import Ratio, System
+from robsyn.loops.close import ClosedFamily
 from robsyn.models.families.family import Family
 from robsyn.models.systems import labels_of
 from robsyn.models.transfer import Transfer
@@ -22,6 +24,8 @@ from robsyn.support.arrays import ComplexArray
 
 # A sentence names a member by its parameters if it has no more than this many.
 NAMED_PARAMETERS = 8
+# A pole whose imaginary part is below this share of it is real but for rounding.
+_REAL = 1e-12
 
 
 def witness_at(question: Question, finding: Finding) -> Witness:
@@ -33,12 +37,11 @@ def witness_at(question: Question, finding: Finding) -> Witness:
         system = Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay)).system()
     else:
         system = control.ss(*(floats(getattr(member, name)) for name in "abcd"), **labels_of(plant.nominal))
-    return Witness(
-        system,
-        plant.witness_values(point),
-        _poles(question, member, finding.evidence["reason"] if question.claim is STABLE else {}),
-        point,
-    )
+    if question.time == HELD:
+        poles = ClosedFamily(plant, question.controller)(point[None]).poles()[0]
+    else:
+        poles = _poles(question, member, finding.evidence["reason"] if question.claim is STABLE else {})
+    return Witness(system, plant.witness_values(point), poles, point)
 
 
 def member_in_words(plant: Family, witness: Witness) -> str:
@@ -59,6 +62,13 @@ def instability_in_words(plant: Family, witness: Witness) -> str:
     where = f"{max(pole.real, 0):.4g}" + f" ± {abs(pole.imag):.4g}j" * bool(pole.imag)
     side = "in the right half-plane" if pole.real > 0 else "on the imaginary axis"
     return f"{subject} is not stable: it has {'poles' if pole.imag else 'a pole'} at s = {where}, {side}."
+
+
+def held_instability_in_words(plant: Family, witness: Witness) -> str:
+    pole = witness.poles[0]
+    swings = abs(pole.imag) > _REAL * abs(pole)
+    where = f"poles at z = {pole.real:.6g} ± {abs(pole.imag):.6g}j" if swings else f"a pole at z = {pole.real:.6g}"
+    return f"{member_in_words(plant, witness)} is not stable: it has {where}, of size {abs(pole):.7g}."
 
 
 def _poles(question: Question, member: System, reason: dict[str, Any]) -> ComplexArray:

@@ -3,6 +3,7 @@
 import control
 import numpy as np
 
+from robsyn import limits
 from robsyn.loops.base import Run
 from robsyn.loops.close import ClosedFamily
 from robsyn.loops.response.transients import SETTLING_BAND
@@ -14,6 +15,8 @@ from robsyn.numerics.stability import is_stable
 from robsyn.simulation.result import Simulation
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
+
+_LEAST_SAMPLES = 10
 
 
 def run_linear(
@@ -27,11 +30,14 @@ def run_linear(
 
 def response_time(family: Family, controller: control.LTI) -> float:
     """A time in which the nominal loop's slowest mode dies out, or else shows that it does not."""
-    poles = ClosedFamily(family, controller).nominal.poles()[0]
+    poles = ClosedFamily(family, controller).nominal.rates()[0]
     slowest = -poles.real.max(initial=-np.inf)
     if not is_stable(poles):
         slowest = max(-slowest, np.abs(poles[poles.real.argmax()]) / 10) or np.abs(poles).max() or 1.0
-    return float(f"{12 / slowest + 2 * getattr(family.nominal, 'delay', 0) or 1:.2g}")
+    duration = 12 / slowest + 2 * getattr(family.nominal, "delay", 0) or 1
+    if controller.dt:
+        duration = min(max(duration, _LEAST_SAMPLES * controller.dt), limits.CONTROLLER_SAMPLES * controller.dt / 2)
+    return float(f"{duration:.2g}")
 
 
 def _simulation(plant: LinearSystem, scenario: Scenario, run: Run, parameters: dict[str, float]) -> Simulation:

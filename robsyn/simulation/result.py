@@ -7,13 +7,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from robsyn.errors import InputError, unknown_name
+from robsyn.errors import unknown_name
 from robsyn.support import plotting
 from robsyn.support.arrays import Array
-
-
-class RunTooLong(InputError):
-    """Not even one run ended in time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

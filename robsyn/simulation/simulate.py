@@ -75,7 +75,7 @@ def checked_loop(
         if plant.is_linear or scenario is None:
             raise InputError("A sampled controller such as the adaptive cascade needs a NonlinearPlant and a scenario.")
         return controller
-    system = as_controller(controller)
+    system = as_controller(controller, plant.timebase if plant.timebase.is_discrete else None)
     outputs, inputs = plant.shape
     if (system.ninputs, system.noutputs) != (outputs, inputs):
         raise InputError(

@@ -9,6 +9,9 @@ import numpy as np
 from robsyn.exact.requirements import BOUNDED
 from robsyn.loops.close import ClosedFamily, Wiring
 from robsyn.loops.scores import (
+    FREQUENCY_SCORES,
+    LOAD_SCORES,
+    TIME_SCORES,
     read_requirements,
     score_name,
     unstable_scores,
@@ -95,12 +98,17 @@ class Job:
     ) -> Verification:
         closed = ClosedFamily(family, controller, wiring, scenario, self.deadline if self.bounded else NEVER)
         scorer = LinearScorer(closed, closed.nominal.chunk(scenario), self.deadline.time_limit / 2)
+        self.notes += _hold_notes(controller, self.names) if closed.is_held else ()
         # The proof is about the controller as given: a realisation in floats could round away a pole that cancels.
         question = Question(family, controller, self.deadline.share(0.8), self.seed, wiring)
         verdict = verdict_of(question, stability := settle(question))
         tried, faults = self._sweep(scorer)
         if family.has_interior and verdict.status != "refuted":
-            if len(family.sixteen_points) and {"ms", "mt", "ms_input", "mt_input"} & set(self.names):
+            if (
+                not closed.is_held
+                and len(family.sixteen_points)
+                and {"ms", "mt", "ms_input", "mt_input"} & set(self.names)
+            ):
                 tried = with_worse(scorer, tried, peak_points(family, controller))
             tried = search_interior(scorer, tried, self.deadline.share(self.share - 0.1))
         unstable = np.flatnonzero(tried.scores["abscissa"] >= 0)
@@ -120,6 +128,7 @@ class Job:
         return replace(result, loop=(controller, wiring, scenario))
 
     def nonlinear(self, scorer: NonlinearScorer) -> Verification:
+        self.notes += _hold_notes(scorer.controller, self.names) if getattr(scorer.controller, "dt", 0) else ()
         verdict = local_verdict(scorer, self.deadline.share(0.5), self.seed)
         tried, faults = self._sweep(scorer)
         if verdict.status == "sampled" and "abscissa" in tried.scores and tried.scores["abscissa"].max() >= 0:
@@ -130,6 +139,12 @@ class Job:
         requirements = tuple(Requirement(name, limit, worst[name]) for name, limit in self.limits.items())
         result = self._result(verdict, scorer, tried, requirements, faults)
         return replace(result, loop=(scorer.controller, scorer.wiring, scorer.scenario))
+
+
+def _hold_notes(controller: control.LTI, names: list[str]) -> tuple[str]:
+    note = f"The controller runs every {controller.dt:g}, through a zero-order hold."
+    note += " Scores in time are of the continuous output." * bool(set(names) & {*TIME_SCORES, *LOAD_SCORES})
+    return (note + " Frequency scores hold at the samples only." * bool(set(names) & set(FREQUENCY_SCORES)),)
 
 
 def _unproved_instability(scorer: Scorer, point: Array, abscissa: float) -> tuple[str]:

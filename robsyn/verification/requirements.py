@@ -86,6 +86,8 @@ class Bounds:
         """Why no theorem bounds this score; empty if one does."""
         if name not in BOUNDED:
             return f"No theorem bounds {name}, so its worst is that of the plants tried."
+        if self.scorer.closed.is_held:
+            return f"With a hold no theorem bounds {name}, so its worst is that of the plants tried."
         if name in TIME_SCORES and self.scorer.closed.scenario:
             return f"In a scenario no theorem bounds {name}, so its worst is that of the plants tried."
         if name in TIME_SCORES and setpoint_path(self.scorer.closed.controller) is not None:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from robsyn.errors import RunTooLong
 from robsyn.loops.scores import badness
 from robsyn.models.families.family import Family
-from robsyn.simulation.result import RunTooLong
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.support.parallel import ordered_map

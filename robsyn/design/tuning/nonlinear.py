@@ -8,11 +8,11 @@ import numpy as np
 
 from robsyn.design.tuning.merit import Bench, Goal
 from robsyn.design.tuning.space import Space
+from robsyn.errors import RunTooLong
 from robsyn.loops.scores import TIME_SCORES
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
-from robsyn.simulation.result import RunTooLong
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.nonlinear import NonlinearScorer

@@ -3,11 +3,13 @@
 import control
 import numpy as np
 
-from robsyn.errors import unknown_name
+from robsyn.errors import RunTooLong, unknown_name
+from robsyn.models.difference_equations import DifferenceEquations
 from robsyn.models.laws import Reading, SampledController, Sampler
 from robsyn.models.nonlinear import NonlinearPlant
 from robsyn.models.nonlinear.steady import Rest
 from robsyn.models.scenario import Scenario
+from robsyn.simulation.nonlinear.held_law import HeldLaw
 from robsyn.simulation.nonlinear.linear_law import LinearLaw, linear_law
 from robsyn.simulation.nonlinear.loop import ClosedLoop
 from robsyn.simulation.nonlinear.outcome import IntegratedRun, outcome
@@ -15,7 +17,7 @@ from robsyn.simulation.nonlinear.reach import check_limits
 from robsyn.simulation.nonlinear.scales import scales
 from robsyn.simulation.nonlinear.stepper import Stepper
 from robsyn.simulation.nonlinear.timeline import Timeline
-from robsyn.simulation.result import RunTooLong, Simulation
+from robsyn.simulation.result import Simulation
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline, OutOfTime
 from robsyn.support.progress import track
@@ -64,10 +66,13 @@ class _Runner:
             if name not in plant.parameters:
                 raise unknown_name("parameter in changes", name, plant.parameters)
         self.plant, self.scenario, self.limits = plant, scenario, scenario.limits or (-np.inf, np.inf)
-        self.law: SampledController | LinearLaw
+        self.law: SampledController | HeldLaw | LinearLaw
         if isinstance(controller, SampledController):
             controller.check(plant, scenario)
             self.law, self.timeline = controller, Timeline.of(scenario, controller.sample_time)
+        elif controller.dt:
+            equations, moves = DifferenceEquations.of(controller, scenario), scenario.changes.get(plant.dynamics.input)
+            self.law, self.timeline = HeldLaw(equations, plant.output, moves), Timeline.of(scenario, controller.dt)
         else:
             self.law, self.timeline = linear_law(plant, controller, scenario), Timeline.of(scenario, None)
         check_limits(plant, scenario, deadline)
@@ -79,7 +84,7 @@ class _Runner:
         rest = self.plant.rest(point, self.scenario.start)
         settings, start = self._settings(rest), rest.value(self.plant.output)
         sampler = None
-        if isinstance(self.law, SampledController):
+        if not isinstance(self.law, LinearLaw):
             reading = Reading(start, start, rest.value(self.law.measured), float(rest.point[-1]))
             sampler = self.law.sampler(reading)
         phases = settings[np.searchsorted(self.timeline.edges, self.scenario.breakpoints[:-1])]

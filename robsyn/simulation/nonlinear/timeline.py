@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from robsyn.limits import check_limit
+from robsyn.limits import CONTROLLER_SAMPLES, check_limit
 from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 
 SAMPLES = 1800
 NOISE_VALUES = 1000
-CONTROLLER_SAMPLES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
