@@ -41,7 +41,7 @@ def packed_npz(folder):
 
 
 def packed_mat(folder):
-    savemat(folder / "x.mat", {"A": np.zeros((1, 6_250_001))}, do_compression=True)
+    savemat(folder / "x.mat", {"A": np.zeros((1, 6_250_001)), "B": 1, "C": 1}, do_compression=True)
     from_file(folder, "x.mat")
 
 
@@ -98,7 +98,7 @@ CASES = {
     "rows": ("10,000", long_table),
     "listed plants": ("10,000", lambda folder: load(folder, with_plant(f'kind = "set"\nplants = {[1] * 10_001}'))),
     "npz": ("50,000,000", packed_npz),
-    "mat": ("6,250,000", packed_mat),
+    "mat": ("50,000,000", packed_mat),
     "results": ("50 MB", lambda folder: rs.load_results(large_file(folder, 50_000_001))),
     "certificate": ("30 MB", lambda folder: rs.check_certificate(large_file(folder, 30_000_001))),
 }

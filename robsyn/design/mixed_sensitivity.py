@@ -30,7 +30,7 @@ from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.realisation import Realisation
 from robsyn.models.split_weight import Weight
 from robsyn.models.systems import as_state_space
-from robsyn.models.weights import read_weightings
+from robsyn.models.weights import Weighting, read_weightings
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 # A Padé model has misled the design if the true norm is this many times its own. These orders are then tried in turn.
@@ -125,16 +125,19 @@ def mixed_sensitivity(
         return _design(design_model(family, pade_order), h2, hinf, gamma, poles, choices, deadline)
 
     if isinstance(nominal := family.linear().nominal, DelayedSystem) and nominal.delay:
-        return _with_dead_time(nominal, design_at, deadline)
+        return _with_dead_time(nominal, read_weightings(hinf, h2, 1, 1), design_at, deadline)
     return design_at(PADE_ORDER)
 
 
 def _with_dead_time(
-    plant: DelayedSystem, design_at: Callable[[int], SensitivityDesign], deadline: Deadline
+    plant: DelayedSystem,
+    weights: tuple[Weighting, ...],
+    design_at: Callable[[int], SensitivityDesign],
+    deadline: Deadline,
 ) -> SensitivityDesign:
     """The design on the simplest Padé model that does not mislead it, with a note on the true loop."""
     design = design_at(PADE_ORDER)
-    norm = true_norm(plant, design.controller, design.weights)
+    norm = true_norm(plant, design.controller, weights)
     for order in _FINER_PADE_ORDERS:
         misled = norm == math.inf or norm > _MISLED * design.hinf_norm
         if not misled or deadline.remaining < deadline.time_limit / 2:
@@ -142,7 +145,7 @@ def _with_dead_time(
         with contextlib.suppress(DesignError):
             finer = design_at(order)
             # Of two unstable loops, the finer model has the truer norms and lower bound.
-            if (finer_norm := true_norm(plant, finer.controller, finer.weights)) <= norm:
+            if (finer_norm := true_norm(plant, finer.controller, weights)) <= norm:
                 design, norm = finer, finer_norm
     return replace(design, notes=design.notes + true_norm_note(norm, design.hinf_norm))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from robsyn.models.realisation import Realisation
 from robsyn.numerics.scales import OFF_AXIS, power_of_two
-from robsyn.numerics.stability import balanced_matrix
+from robsyn.numerics.stability import balanced_matrix, eigenvalues
 from robsyn.support.arrays import Array, ComplexArray
 
 _SAMPLES = 7
@@ -52,8 +52,15 @@ def mode_speeds(a: Array) -> Array:
     """The sizes of the eigenvalues that are not zero but for rounding; [1] when there is none."""
     a = balanced_matrix(a)
     sizes = np.abs(np.linalg.eigvals(a))
-    moving = sizes[sizes > max(1e-7 * sizes.max(initial=0), 1e-7 * np.abs(a).max(initial=0))]
-    return moving if moving.size else np.ones(1)
+    # Rounding moves a double eigenvalue at zero by the root of its own size.
+    moving = sizes > 1e-7 * max(sizes.max(initial=0), np.abs(a).max(initial=0))
+    if moving.sum() < len(a) / 2:
+        # Then a parasitic mode may hide the true ones, which stay where they are when the entries change a little.
+        nudged = a * (1 + 1e-12 * np.random.default_rng(0).normal(size=a.shape))
+        sizes, others = (np.sort(np.abs(eigenvalues(matrix))) for matrix in (a, nudged))
+        firm = np.abs(sizes - others) < 0.1 * sizes
+        moving = firm if firm.sum() > 2 * moving.sum() else np.arange(len(a)) >= len(a) - moving.sum()
+    return sizes[moving] if moving.any() else np.ones(1)
 
 
 def geometric_mean(values: Array) -> float:

@@ -67,7 +67,10 @@ class DelayLoops:
     @cached_property
     def poles(self) -> ComplexArray:
         """The rightmost poles. Their imaginary parts are known only up to multiples of 2 pi / delay."""
-        multipliers = np.linalg.eigvals(self.transition).astype(complex)
+        # A mode that overflows within one dead time is far beyond what feedback can hold.
+        finite = np.isfinite(self.transition).all(axis=(1, 2), keepdims=True)
+        overflowed = 1e300 / self.transition.shape[1]
+        multipliers = np.linalg.eigvals(np.where(finite, self.transition, overflowed)).astype(complex)
         largest = np.take_along_axis(multipliers, np.argsort(-np.abs(multipliers))[:, :_KEPT_POLES], axis=1)
         largest[np.abs(largest) < 1e-100] = 1e-100
         return np.log(largest) / self.loops.delay[:, None].astype(complex)

@@ -46,7 +46,7 @@ def witness_at(question: Question, finding: Finding) -> Witness:
 
 def member_in_words(plant: Family, witness: Witness) -> str:
     if not plant.has_interior and plant.size > 1:
-        return f"The closed loop with {plant.label(int(witness.point[0])).replace('nominal', 'plant 0')} of the set"
+        return f"The closed loop with plant {', '.join(f'{x:.10g}' for x in witness.point)} of the set"
     values = [f"{name} = {value:.10g}" for name, value in witness.parameters.items()]
     return (
         "The closed loop"

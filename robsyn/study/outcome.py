@@ -109,8 +109,9 @@ class ControllerOutcome:
 
     @classmethod
     def of(
-        cls, entry: Entry, design: Design, verification: Verification, brackets: Mapping[str, Bracket]
+        cls, entry: Entry, design: Design, verification: Verification, brackets: Mapping[str, Bracket] | None = None
     ) -> "ControllerOutcome":
+        brackets = brackets or {}
         norms = {name: getattr(design, name, None) for name in _NORMS}
         return cls(
             entry.method.name,

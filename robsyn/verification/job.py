@@ -160,7 +160,7 @@ def _with_witness(scorer: Scorer, tried: Tried, witness: Array) -> Tried:
     if tried.family.has_interior:
         return tried.extended(point, scores)
     # Rounding hid a pole on the axis from the sweep.
-    index = int(witness[0]) if tried.family.size > 1 else 0
+    rows = (tried.points(0, len(tried)) == witness).all(axis=1)
     for name, values in tried.scores.items():
-        values[index : index + 1] = scores[name]
+        values[rows] = scores[name]
     return tried

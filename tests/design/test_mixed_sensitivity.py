@@ -174,3 +174,10 @@ def test_the_optimum_of_a_pade_model_is_not_given_as_the_plants():
 def test_refusals(arguments, error, words):
     with pytest.raises(error, match=words):
         rs.mixed_sensitivity(**{"plant": 1 / (s + 2)} | arguments)
+
+
+@pytest.mark.parametrize("lag", [1e-8, 1e-10])
+def test_a_parasitic_lag_does_not_change_the_design(lag):
+    weights = {"S": "(0.5*s + 0.2)/s", "KS": 0.1}
+    plain, stiff = (rs.mixed_sensitivity(f"1/((s + 1)^4*({each}*s + 1))", hinf=weights) for each in (0, lag))
+    assert stiff.hinf_norm == pytest.approx(plain.hinf_norm, rel=0.02)

@@ -29,3 +29,8 @@ def test_the_abscissa_at_a_resonance_that_the_dead_time_turns_past_many_times():
     expected = max((pole + lambertw(-3 * gain, branch) / 3).real for branch in (-1, 0, 1))
     result = rs.verify("exp(-3*s)/(s^2 + 0.02*s + 1e6)", 10, scores=[])
     assert result.worst("abscissa").value == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_mode_that_overflows_within_the_dead_time_is_unstable():
+    result = rs.verify("exp(-10*s)/(s - 100)", 1)
+    assert (result.status, result.worst("ms").value) == ("refuted", np.inf)

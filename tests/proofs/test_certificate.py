@@ -54,7 +54,7 @@ def test_certificates_of_format_1_still_pass(path):
 
 
 def test_there_is_a_fixture_for_each_theorem():
-    theorems = {value for name, value in vars(checker).items() if name.isupper() and isinstance(value, str)}
+    theorems = {value for name, value in vars(stability).items() if name.isupper() and isinstance(value, str)}
     assert {content["theorem"] for content in CONTENTS.values()} == theorems
 
 

@@ -50,7 +50,7 @@ def test_known_margins(plant, controller, expected, tmp_path):
 def test_the_witness_lies_at_the_upper_bound():
     margin = pickle.loads(pickle.dumps(rs.robustness_margin(REACTOR, PAPER_PI)))
     point = np.array([margin.witness.parameters[name] for name in REACTOR.box.names])
-    assert np.abs(2 * REACTOR.box.to_unit(point) - 1).max() == pytest.approx(margin.upper)
+    assert np.abs(2 * REACTOR.to_unit(point) - 1).max() == pytest.approx(margin.upper)
     assert abscissa(margin.witness.plant, PAPER_PI) > 0
     assert [label.get_text() for label in margin.plot(Figure().subplots()).get_yticklabels()] == list(margin.ranking)
 

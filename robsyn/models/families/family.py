@@ -60,7 +60,9 @@ class Family(Frozen, ABC):
 
     @property
     def has_delay(self) -> bool:
-        return self.is_linear and isinstance(self.nominal, DelayedSystem)
+        """Judged by the first few members, unless a kind knows better."""
+        first = self.points(0, min(self.size, 65)) if self.is_linear else ()
+        return any(isinstance(self.member(point), DelayedSystem) for point in first)
 
     def linear(self) -> "Family":
         """The family that methods for linear plants work on."""

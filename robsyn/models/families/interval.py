@@ -48,6 +48,8 @@ class IntervalPlant(BoxPlant):
     8
     """
 
+    has_delay = False
+
     def __init__(self, num: Range | Sequence[Range], den: Range | Sequence[Range]) -> None:
         self.num, self.den = _coefficients(num, "num"), _coefficients(den, "den")
         if self.den == ((0, 0),):

@@ -41,6 +41,8 @@ class PolytopicPlant(Family):
     array([[-2.]])
     """
 
+    has_delay = False
+
     def __init__(self, vertices: Iterable[control.StateSpace | signal.StateSpace]) -> None:
         self._vertices = PlantSet(vertices)
         systems = self.systems
