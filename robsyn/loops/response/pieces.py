@@ -12,7 +12,7 @@ from robsyn.support.arrays import Array, Mask, Rows
 
 EVERY_MEASURE = ("iae", "itae", "ise", "extremes")
 # Enough steps that numpy's overhead is small, and few enough to stay in the cache.
-_STEPS_AT_ONCE = 16_000
+_STEPS_AT_ONCE = 8_000
 # Where a piece is sampled to find when it passes a level.
 _WITHIN = np.linspace(0, 1, 17)
 
