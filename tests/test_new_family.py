@@ -113,6 +113,6 @@ def test_a_discrete_family_is_not_taken_for_a_continuous_one():
     class Sampled(Tanks):
         timebase = TimeBase(0.1)
 
-    with pytest.raises(rs.InputError, match="discrete-time"):
+    with pytest.raises(rs.InputError, match="continuous-time system, but the plant is in discrete time"):
         rs.verify(Sampled((0, 6)), 1)
     assert TimeBase(0.1).points(np.array([10 * np.pi])) == pytest.approx(-1)

@@ -5,18 +5,23 @@ import json
 from itertools import zip_longest
 from typing import Any
 
-from robsyn.exact import held, requirements
+from robsyn.exact import discrete, held, requirements, stability
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
 from robsyn.exact.dissipation import DISSIPATION, dissipates
 from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
-from robsyn.exact.feedback import CONTINUOUS, HELD, Feedback
+from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
-from robsyn.exact.stability import STABILITY, WITNESS, is_unstable
+from robsyn.exact.stability import WITNESS
 
 FORMAT = 2
 STABLE = {"kind": "stable"}
 BOUND, EXCEEDS = "bound on every member", "member past the limit"
+# Where plant and controller share their kind of time: the tests of each kind of family, and of one member.
+_THEOREMS = {
+    CONTINUOUS: (stability.STABILITY, stability.is_unstable),
+    DISCRETE: (discrete.STABILITY, discrete.is_unstable),
+}
 
 
 def digest(content: dict[str, Any]) -> str:
@@ -60,7 +65,7 @@ def holds(
     if feedback.time == HELD:
         require(claim == STABLE, "no theorem bounds a score of a loop with a hold")
         return held.holds(family, feedback, verdict, theorem, evidence, budget)
-    require(feedback.time == CONTINUOUS, "its theorem does not fit its kind of time")
+    stable, is_unstable = _THEOREMS[feedback.time]
     if verdict == "refuted" and theorem == (WITNESS if claim == STABLE else EXCEEDS):
         point, reason = fields(evidence, "member", "reason")
         member = family.member(numbers(point, budget))
@@ -70,9 +75,9 @@ def holds(
         parts = list(requirements.parts(FiniteFamily([member]), feedback, claim, budget))
         return type(index) is int and 0 <= index < len(parts) and parts[index].fails(place, budget)
     if verdict == "proved" and theorem == DISSIPATION:
-        return dissipates(family, feedback, claim, evidence, budget)
+        return feedback.time == CONTINUOUS and dissipates(family, feedback, claim, evidence, budget)
     require(verdict == "proved" and (claim == STABLE or theorem == BOUND), "its verdict does not fit its theorem")
     if claim == STABLE:
-        return bool(STABILITY[type(family)](family, feedback, theorem, evidence, budget))
+        return bool(stable[type(family)](family, feedback, theorem, evidence, budget))
     pairs = zip_longest(requirements.parts(family, feedback, claim, budget), items(evidence))
     return all(part is not None and part.holds(proof, budget) for part, proof in pairs)

@@ -1,13 +1,14 @@
 """The closed loops of a family as ratios of polynomials in s and the parameters of a box."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import prod
 from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
+from robsyn.exact.bilinear import image
 from robsyn.exact.budget import Budget, check_size
 from robsyn.exact.families import (
     Family,
@@ -58,6 +59,17 @@ class Loop:
     @property
     def has_delay(self) -> bool:
         return not self.delay[0].is_zero()
+
+    def image(self, period: fmpq, budget: Budget) -> "Loop":
+        """For a stable loop in z, the one in s that has on the axis the values that it has on the circle."""
+
+        def mapped(poly: Poly) -> Poly:
+            return Poly(image(poly.terms, len(self.characteristic.terms) - 1, period, budget))
+
+        def numerators(name: str) -> Matrix:
+            return [list(map(mapped, row)) for row in self.numerators(name)]
+
+        return replace(self, characteristic=mapped(self.characteristic), numerators=numerators)
 
 
 def loops(family: Family, feedback: Feedback, on_axis: bool, budget: Budget) -> Iterator[Loop]:
@@ -110,15 +122,13 @@ def _interval_parts(family: IntervalFamily, on_axis: bool) -> Iterator[tuple[Par
     """
     bounds = [*family.num, *family.den]
     uncertain = [index for index, (low, high) in enumerate(bounds) if low < high]
-    if on_axis and len(uncertain) > 2:
-        nums, dens = kharitonov_polynomials(family.num), kharitonov_polynomials(family.den)
-        ends = dict.fromkeys(tuple(sorted(nums[i] + dens[j] for i, j in segment)) for segment in SEGMENTS)
-        ring, ranges = parameter_ring(1), [UNIT]
-        rows = [[a + (b - a) * ring.gen(0) for a, b in zip(*pair, strict=True)] for pair in ends if pair[0] != pair[1]]
-    else:
-        ring, ranges = parameter_ring(len(uncertain)), [bounds[index] for index in uncertain]
-        free = dict(zip(uncertain, ring.gens(), strict=True))
-        rows = [[free.get(index, ring.constant(low)) for index, (low, _) in enumerate(bounds)]]
+    if not on_axis or len(uncertain) <= 2:
+        yield family.as_box(), list
+        return
+    nums, dens = kharitonov_polynomials(family.num), kharitonov_polynomials(family.den)
+    ends = dict.fromkeys(tuple(sorted(nums[i] + dens[j] for i, j in segment)) for segment in SEGMENTS)
+    ring, ranges = parameter_ring(1), [UNIT]
+    rows = [[a + (b - a) * ring.gen(0) for a, b in zip(*pair, strict=True)] for pair in ends if pair[0] != pair[1]]
     for row in rows:
         num, den = row[: len(family.num)][::-1], row[len(family.num) :][::-1]
         plant = ParametricFamily(ranges, num, den, ring.constant(0), ring.constant(1))

@@ -4,26 +4,30 @@ Each `holds` on a whole box by its evidence, and `fails` for a loop with no para
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import isqrt
 from typing import Any
 
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_mpoly, fmpq_poly, fmpz_mat
 
 from robsyn.exact.bernstein import Patch, leaves
-from robsyn.exact.budget import Budget
+from robsyn.exact.bilinear import stand_in
+from robsyn.exact.budget import Budget, check_size
 from robsyn.exact.closed_loop import Loop
 from robsyn.exact.dead_time import PRECISION
 from robsyn.exact.exclusion import Cell, cell_path, over_frequency
 from robsyn.exact.families import ParametricFamily, Ranges
-from robsyn.exact.feedback import Feedback
+from robsyn.exact.feedback import UNIT_FEEDBACK
 from robsyn.exact.polynomials import is_hurwitz, matrix
 from robsyn.exact.reader import fields, number, numbers
 from robsyn.exact.ring import Poly
 from robsyn.exact.stability import box_is_stable, is_unstable
 from robsyn.exact.systems import Ratio
 
-UNIT_FEEDBACK = Feedback(Ratio(fmpq_poly([1]), fmpq_poly([1])))
+# Bits of a radius exp(line*period): enough to keep the digits of a line that is a billionth of the sampling rate.
+_RADIUS_BITS = 96
+# Past this size of line*period, the radius has thousands of digits.
+_LARGEST_EXPONENT = 5000
 
 
 def is_semidefinite(entries: Sequence[int]) -> bool:
@@ -132,13 +136,21 @@ class Clear:
 
 @dataclass(frozen=True)
 class LeftOf:
-    """All poles lie left of `line`."""
+    """All poles lie left of `line`; or, with a `period`, inside the circle of radius exp(line*period)."""
 
     loop: Loop
     line: fmpq
+    period: fmpq = field(default_factory=fmpq)
 
-    def shifted(self, budget: Budget) -> ParametricFamily:
-        """A family that is stable with no feedback just if that is so."""
+    def shifted(self, budget: Budget, outwards: bool = False) -> ParametricFamily:
+        """A family that is stable with no feedback just if that is so. A radius is rounded inwards, or outwards."""
+        if self.period:
+            check_size("the size of a limit times the period", int(abs(self.line * self.period)), _LARGEST_EXPONENT)
+            with ctx.workprec(_RADIUS_BITS):
+                ball = arb(self.line * self.period).exp()
+                radius = (ball.upper() if outwards else ball.lower()).fmpq()
+            terms = [term * radius**power for power, term in enumerate(self.loop.characteristic.terms)]
+            return stand_in(terms, self.loop.ranges, budget)
         moved = Poly([zero := self.loop.characteristic.zero])
         for term in reversed(self.loop.characteristic.terms):
             moved = moved.times(fmpq_poly([self.line, 1]), budget) + Poly([term])
@@ -150,7 +162,8 @@ class LeftOf:
 
     def fails(self, place: Any, budget: Budget) -> bool:
         (line,) = numbers(place, budget, 1)
-        return line > self.line and not is_hurwitz(Poly(LeftOf(self.loop, line).shifted(budget).den).at([]), budget)
+        family = replace(self, line=line).shifted(budget, outwards=True)
+        return line > self.line and not is_hurwitz(Poly(family.den).at([]), budget)
 
 
 Condition = Semidefinite | Clear | LeftOf

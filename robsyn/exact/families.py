@@ -54,6 +54,15 @@ class IntervalFamily:
         _require_inside(point, [*self.num, *self.den])
         return Ratio(fmpq_poly(list(point[: len(self.num)])[::-1]), fmpq_poly(list(point[len(self.num) :])[::-1]))
 
+    def as_box(self) -> "ParametricFamily":
+        """The same plants, with a parameter for each uncertain coefficient."""
+        ranges = [(low, high) for low, high in (*self.num, *self.den) if low < high]
+        free = iter((ring := parameter_ring(len(ranges))).gens())
+        num, den = (
+            [next(free) if low < high else ring.constant(low) for low, high in poly] for poly in (self.num, self.den)
+        )
+        return ParametricFamily(ranges, num[::-1], den[::-1], ring.constant(0), ring.constant(1))
+
 
 @dataclass(frozen=True)
 class Polytope:

@@ -110,3 +110,6 @@ class Feedback:
                 [dc, k.c, ec, fmpq_mat(controls, m), dd - identity(controls)],
             ]
         )
+
+
+UNIT_FEEDBACK = Feedback(Ratio(fmpq_poly([1]), fmpq_poly([1])))

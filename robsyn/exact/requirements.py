@@ -9,11 +9,12 @@ from typing import Any
 from flint import arb_mat, ctx, fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
 
 from robsyn.exact.bernstein import COEFFICIENTS
+from robsyn.exact.bilinear import ratio_image
 from robsyn.exact.budget import Budget, TooCostly
 from robsyn.exact.closed_loop import Loop, Matrix, loops
 from robsyn.exact.conditions import Clear, Condition, LeftOf, Semidefinite
 from robsyn.exact.families import Family, degrees, parameter_ring
-from robsyn.exact.feedback import Feedback
+from robsyn.exact.feedback import HELD, Feedback
 from robsyn.exact.polynomials import gcd, is_hurwitz
 from robsyn.exact.reader import fields, items, number, read_system, require
 from robsyn.exact.ring import Poly, eliminated, pivots, with_one_more_parameter
@@ -42,10 +43,17 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
     require(bool(items(weights)) == (is_norm and not feedback.lft), "the weights do not fit the score")
     require((outputs is not None) == (is_norm and feedback.lft), "the outputs do not fit the score")
     limit, weights = number(limit), [_weight(weight, budget) for weight in weights]
-    for loop in loops(family, feedback, score in ON_AXIS, budget):
-        require(score in ON_AXIS or not loop.has_delay, "this score has no proof with dead time")
+    require(feedback.time != HELD, "no score of a sampled-data loop has a proof")
+    if period := feedback.period:
+        require(score != "delay_margin", "this score has no proof in discrete time")
+        weights = [(name, [[ratio_image(w, period, budget) for w in row] for row in rows]) for name, rows in weights]
+    # Kharitonov's segments do not bound the values on the circle.
+    for given in loops(family, feedback, score in ON_AXIS and not period, budget):
+        require((score in ON_AXIS and not period) or not given.has_delay, "this score has no proof with dead time")
+        # The image has the same peaks and margins, and its ISE is the period times the sum of the squared errors.
+        loop = given.image(period, budget) if period else given
         if score == "abscissa":
-            yield LeftOf(loop, limit)
+            yield LeftOf(given, limit, period)
         elif score in MARGINS:
             yield from _margins(loop, score, limit, budget)
         elif limit < 0:
@@ -55,14 +63,16 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
         elif score in STEP_ENERGIES:
             yield _energy(loop, loop.numerators(STEP_ENERGIES[score]), fmpq_poly([0, 1]), limit, budget)
         else:
-            yield from _norms(loop, score, limit, weights, outputs, budget)
+            yield from _norms(loop, score, limit, weights, outputs, period, budget)
 
 
 def _never(loop: Loop, infinite: bool = False) -> Semidefinite:
     return Semidefinite(loop, [Poly([loop.characteristic.zero - 1])], infinite)
 
 
-def _norms(loop: Loop, score: str, limit: fmpq, weights: Weights, outputs: Any, budget: Budget) -> Iterator[Condition]:
+def _norms(
+    loop: Loop, score: str, limit: fmpq, weights: Weights, outputs: Any, period: fmpq, budget: Budget
+) -> Iterator[Condition]:
     """The channels from the set-point are stacked, and GS, from the load, is one of its own."""
     if not weights:
         rows = loop.numerators("LFT")
@@ -76,7 +86,8 @@ def _norms(loop: Loop, score: str, limit: fmpq, weights: Weights, outputs: Any, 
         channels = [_weighted(loop, group, budget) for group in groups if group]
     for rows, den in channels:
         if score == "h2_norm":
-            yield _energy(loop, rows, den, limit**2, budget)
+            # The squares of an impulse response in z sum to h times the energy of its image over 1 + sh/2.
+            yield _energy(loop, rows, den * fmpq_poly([1, period / 2]), limit**2 / (period or 1), budget)
         else:
             yield from _peak(loop, rows, den, limit, budget)
 

@@ -8,6 +8,7 @@ import control
 
 from robsyn.errors import InputError
 from robsyn.loops.base import Loops
+from robsyn.loops.discrete.loops import DiscreteClosure, DiscreteLoops
 from robsyn.loops.held.loop import HeldLoop
 from robsyn.loops.held.loops import HeldLoops
 from robsyn.loops.held.plant import HeldPlant
@@ -27,6 +28,7 @@ from robsyn.models.weights import Weighting
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import GRACE, NEVER, Deadline
 
+_ONE_LOOP_ONLY = "limits and noise need a plant with one input and one output."
 # Past this order a state-space model is better left as it is than turned into polynomials.
 _POLYNOMIAL_STATES = 12
 # The exact polynomials of a dense model take this many seconds times the fourth power of its states: 7 s for 200.
@@ -69,9 +71,16 @@ class ClosedFamily:
         deadline: Deadline = NEVER,
     ) -> None:
         self.family, self.controller, self.wiring, self.scenario = family, controller, wiring, scenario
+        self.is_held = not wiring.lft and bool(controller.dt) and not family.timebase.is_discrete
+        self._discrete: DiscreteClosure | None = None
+        if family.dt:
+            if scenario and not scenario.keeps_linear and family.shape != (1, 1):
+                raise InputError(_ONE_LOOP_ONLY)
+            outputs = wiring.outputs if wiring.lft else None
+            self._discrete = DiscreteClosure(family, controller, wiring.weights, outputs, scenario)
+            return
         self._setpoint = None if wiring.lft else setpoint_path(controller)
         self._controller: Realisation | TransferBatch | DifferenceEquations
-        self.is_held = not wiring.lft and bool(controller.dt) and not family.timebase.is_discrete
         if self.is_held:
             if wiring.weights:
                 raise InputError(NO_WEIGHTS_WITH_HOLD)
@@ -87,6 +96,8 @@ class ClosedFamily:
             self._controller = TransferBatch.of([Transfer.of(controller)])
 
     def __call__(self, points: Array) -> Loops:
+        if self._discrete:
+            return DiscreteLoops(self._discrete, points)
         controller = self._controller
         if isinstance(controller, DifferenceEquations):
             return HeldLoops([HeldLoop.of(plant, controller) for plant in self._held(points, controller.period)])
@@ -131,7 +142,7 @@ def _needs_state_space(family: Family, controller: control.LTI, scenario: Scenar
     stepped = scenario is not None and not scenario.keeps_linear
     if family.shape != (1, 1):
         if stepped:
-            raise InputError("limits and noise need a plant with one input and one output.")
+            raise InputError(_ONE_LOOP_ONLY)
         return True
     states = max(getattr(system, "nstates", None) or 0 for system in (family.nominal, controller))
     return states > _POLYNOMIAL_STATES and is_proper(controller) and not stepped and not family.has_delay

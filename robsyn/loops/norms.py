@@ -11,12 +11,14 @@ from slycot.exceptions import SlycotError
 
 from robsyn.loops import h2_integral
 from robsyn.models.accepted import SystemLike
+from robsyn.models.bilinear import lagged
+from robsyn.models.discrete_system import image_if_stable
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space, as_system, checked_timebase, is_proper
 from robsyn.numerics import stability
 from robsyn.numerics.peaks import local_maxima, pole_grid, summits
 from robsyn.numerics.stability import eigenvalues, is_stiff
-from robsyn.numerics.timebase import CONTINUOUS
+from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 from robsyn.support.arrays import Array, ComplexArray
 
 _ROUNDING = float(np.finfo(float).eps)
@@ -38,7 +40,7 @@ def hinf_norm(sys: SystemLike) -> float:
     Parameters
     ----------
     sys : system
-        A continuous-time system of python-control or scipy.signal, in any form, or text in s.
+        A continuous or discrete system of python-control or scipy.signal, in any form, or text in s.
 
     Returns
     -------
@@ -48,7 +50,7 @@ def hinf_norm(sys: SystemLike) -> float:
     Raises
     ------
     InputError
-        If the system is discrete, or has dead time.
+        If the system has dead time, or is discrete and not causal or without a period.
 
     References
     ----------
@@ -69,17 +71,18 @@ def h2_norm(sys: SystemLike) -> float:
     Parameters
     ----------
     sys : system
-        A continuous-time system of python-control or scipy.signal, in any form, or text in s.
+        A continuous or discrete system of python-control or scipy.signal, in any form, or text in s.
 
     Returns
     -------
     float
-        Infinite unless the system is strictly proper and every mode is strictly stable, hidden ones too.
+        Infinite unless every mode is strictly stable, hidden ones too, and a continuous system is strictly proper.
+        In discrete time it is the root of the sum of the squared samples, with no factor of the period.
 
     Raises
     ------
     InputError
-        If the system is discrete, or has dead time.
+        If the system has dead time, or is discrete and not causal or without a period.
 
     References
     ----------
@@ -90,7 +93,7 @@ def h2_norm(sys: SystemLike) -> float:
     >>> round(h2_norm("6/(s + 2)"), 9)
     3.0
     """
-    system = _proper_realisation(sys)
+    system = _proper_realisation(sys, for_h2=True)
     if not system or not system.finite or system.D.any() or not stability.is_stable(poles := eigenvalues(system.A)):
         return np.inf
     if not (system.B.any() and system.C.any()):
@@ -101,8 +104,15 @@ def h2_norm(sys: SystemLike) -> float:
     return h2_integral.by_gramian(system)
 
 
-def _proper_realisation(sys: object) -> Realisation | None:
-    """Matrices are taken as they are, since a closed loop may have more states than a plant is allowed."""
+def _proper_realisation(sys: object, for_h2: bool = False) -> Realisation | None:
+    """Matrices are taken as they are, since a closed loop may have more states than a plant is allowed.
+
+    A discrete system gives one in s that has the same norm.
+    """
+    if period := TimeBase.of(sys, "sys").period:
+        checked_timebase(sys, "sys", None)
+        image = image_if_stable(sys if isinstance(sys, control.StateSpace) else as_system(sys, "sys", None))
+        return lagged(image, period) if image and for_h2 else image
     if isinstance(sys, Realisation | control.StateSpace):
         checked_timebase(sys, "sys", CONTINUOUS)
         return Realisation.of(sys)

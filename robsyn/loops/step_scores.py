@@ -1,6 +1,6 @@
 """Scores of stable loops for a unit step, over an infinite horizon."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
@@ -16,6 +16,9 @@ from robsyn.numerics.polynomials import multiply, routh_form
 from robsyn.numerics.stability import is_stiff
 from robsyn.support.arrays import Array, ComplexArray, Mask
 
+# From A, x(0), C and the poles to the free response. A discrete loop gives its own, for its image in s.
+Respond = Callable[[Array, Array, Array, ComplexArray], Iterator[Pieces]]
+
 
 def transients(loops: TransferLoops) -> tuple[Array, Array, Array]:
     """A, x(0) and C such that C x is error, control and load response, each less its final value."""
@@ -26,13 +29,15 @@ def transients(loops: TransferLoops) -> tuple[Array, Array, Array]:
     return routh_form(nums, multiply(loops.characteristic, lag))
 
 
-def rational_step_scores(loops: TransferLoops, poles: ComplexArray, names: Collection[str]) -> dict[str, Array]:
+def rational_step_scores(
+    loops: TransferLoops, poles: ComplexArray, names: Collection[str], respond: Respond = free_response
+) -> dict[str, Array]:
     a, state, c = transients(loops)
     poles = poles if loops.order else np.full((len(loops), 1), -1 + 0j)
     squares = np.vecdot(c, c) / 2
     signals = 3 if set(LOAD_SCORES) & set(names) else 2 if "peak_control" in names else 1
     closed_form = not set(names) - {"ise", "steady_error"}
-    response = iter(()) if closed_form else free_response(a, state, c[:, :signals], poles)
+    response = iter(()) if closed_form else respond(a, state, c[:, :signals], poles)
     return _transfer_scores(loops, response, names, squares)
 
 
@@ -96,13 +101,13 @@ def _step_shape(error: Tally, offset: Array) -> dict[str, Array]:
     }
 
 
-def state_step_scores(loop: StateLoop) -> dict[str, float]:
+def state_step_scores(loop: StateLoop, respond: Respond = free_response) -> dict[str, float]:
     count, outputs, ise = loop.b.shape[1], loop.outputs, None
     if not is_stiff(loop.poles):
         energy = solve_continuous_lyapunov(loop.a.T, -loop.c[:outputs].T @ loop.c[:outputs])
         ise = np.abs(np.diag(loop.rest.T @ energy @ loop.rest))
     a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
-    return several_loop_scores(free_response(a, -loop.rest.T, c, poles), loop.final, outputs, ise)
+    return several_loop_scores(respond(a, -loop.rest.T, c, poles), loop.final, outputs, ise)
 
 
 def several_loop_scores(

@@ -5,7 +5,7 @@ from typing import Any
 import control
 
 from robsyn.models.pid import PID as PID
-from robsyn.models.systems import as_system
+from robsyn.models.systems import as_system, is_gain
 from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 
 
@@ -16,4 +16,7 @@ def unwrap_design(value: Any) -> Any:
 
 def as_controller(value: Any, timebase: TimeBase | None = CONTINUOUS) -> control.TransferFunction | control.StateSpace:
     """A checked linear controller in this time base, or in any. One in s may be improper, as an ideal PID is."""
-    return as_system(unwrap_design(value), "controller", timebase)
+    value = unwrap_design(value)
+    if isinstance(value, PID) and timebase and timebase.is_discrete and not value.dt and is_gain(value):
+        value = value.sample(timebase.period, "tustin")
+    return as_system(value, "controller", timebase)

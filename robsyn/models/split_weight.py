@@ -75,8 +75,8 @@ def weight_field(norm: str, channel: str) -> str:
     return f"The weight {norm}[{channel!r}]"
 
 
-def split_weight(norm: str, channel: str, blocks: Sequence[control.LTI]) -> Weight:
-    """The weight that has these checked systems along its diagonal."""
+def split_weight(norm: str, channel: str, blocks: Sequence[control.LTI], period: float = 0) -> Weight:
+    """The weight that has these checked systems along its diagonal. With a period, they are images of ones in z."""
     field = weight_field(norm, channel)
     parts = [_proper_and_derivatives(block, field) for block in blocks]
     joined = Realisation(*(linalg.block_diag(*matrices) for matrices in zip(*(p[0] for p in parts), strict=True)))
@@ -84,7 +84,7 @@ def split_weight(norm: str, channel: str, blocks: Sequence[control.LTI]) -> Weig
         linalg.block_diag(*(gains[j] if j < len(gains) else np.zeros_like(proper.D) for proper, gains in parts))
         for j in range(max(len(gains) for _, gains in parts))
     )
-    return Weight(channel, norm, joined, *_split(joined, field), derivatives)
+    return Weight(channel, norm, joined, *_split(joined, field, period), derivatives)
 
 
 def _proper_and_derivatives(system: control.LTI, field: str) -> tuple[Realisation, tuple[Array, ...]]:
@@ -103,7 +103,7 @@ def _proper_and_derivatives(system: control.LTI, field: str) -> tuple[Realisatio
     return Realisation.of(as_state_space(control.tf(numerators, system.den), field)), tuple(gains)
 
 
-def _split(system: Realisation, field: str) -> tuple[Realisation, tuple[Array, ...]]:
+def _split(system: Realisation, field: str, period: float) -> tuple[Realisation, tuple[Array, ...]]:
     """Partial fractions, by a Schur form with the poles at zero last and a Sylvester equation that uncouples them."""
     if not system.order:
         return system, ()
@@ -112,6 +112,11 @@ def _split(system: Realisation, field: str) -> tuple[Realisation, tuple[Array, .
     triangle, basis, count = linalg.schur(a, sort=lambda real, imag: abs(complex(real, imag)) > zero)
     moving, still = slice(0, count), slice(count, None)
     for pole in np.linalg.eigvals(triangle[moving, moving]):
+        if period and pole.real >= -1e-12 * abs(pole):
+            raise InputError(
+                f"{field} is unstable: it has a pole at z = {pole_text((2 + pole * period) / (2 - pole * period))}. "
+                "A weight's poles must lie inside the unit circle, or at exactly 1."
+            )
         if pole.real >= -1e-12 * abs(pole):
             raise InputError(
                 f"{field} is unstable: it has a pole at s = {pole_text(pole)}. A weight's poles must lie in the left "

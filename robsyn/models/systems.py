@@ -32,7 +32,7 @@ def as_system(
     timebase = checked_timebase(value, field, timebase)
     system = _converted(value, field, timebase)
     system = copied(system) if system is value else system
-    if timebase.is_discrete:
+    if timebase.is_discrete and not system.dt:
         system.dt = timebase.period
     arrays = _arrays(system)
     if isinstance(system, control.StateSpace):

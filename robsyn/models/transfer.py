@@ -55,9 +55,14 @@ class Transfer:
         return cls(*exact_entries(system)[0][0], dt=system.dt or 0)
 
     @property
+    def at_rest(self) -> tuple[Fraction, Fraction]:
+        """The numerator and the denominator at s = 0, or at z = 1."""
+        return (sum(self.num, Fraction()), sum(self.den, Fraction())) if self.dt else (self.num[-1], self.den[-1])
+
+    @property
     def static_gain(self) -> float:
         """The gain at s = 0 or z = 1, which is infinite with an integrator."""
-        above, below = (sum(poly) if self.dt else poly[-1] for poly in (self.num, self.den))
+        above, below = self.at_rest
         return float(above / below) if below else np.inf
 
     def system(self) -> control.TransferFunction | DelayedSystem:

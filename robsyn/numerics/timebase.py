@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.numerics.roots import rightmost_first
 from robsyn.support.arrays import Array, ComplexArray
 
 # Two periods that differ by less than this share are one period, computed in two ways.
@@ -47,6 +48,25 @@ class TimeBase:
     def points(self, omega: Array) -> ComplexArray:
         """Where a transfer function has its response at these frequencies: on the axis, or on the unit circle."""
         return np.exp(1j * omega * self.period) if self.period else np.asarray(1j * omega)
+
+    def least_stable_first(self, poles: ComplexArray) -> ComplexArray:
+        poles = rightmost_first(poles)
+        return poles[np.argsort(-np.abs(poles), kind="stable")] if self.period else poles
+
+    @property
+    def boundary(self) -> str:
+        """Where stability ends."""
+        return "unit circle" if self.period else "imaginary axis"
+
+    @property
+    def improper(self) -> str:
+        """The word for a system whose numerator has the higher degree."""
+        return "not causal" if self.period else "improper"
+
+    @property
+    def argument(self) -> str:
+        """The end of a repr."""
+        return f", dt={self.period!r}" if self.period else ""
 
     def __str__(self) -> str:
         return f"discrete time with dt = {self.period:.12g}" if self.period else "continuous time"

@@ -10,8 +10,9 @@ from flint import fmpq
 from robsyn.exact import checker, requirements, stability
 from robsyn.exact.box_sign import search_positive
 from robsyn.exact.budget import Budget
-from robsyn.exact.conditions import UNIT_FEEDBACK, Condition, LeftOf, Semidefinite
+from robsyn.exact.conditions import Condition, LeftOf, Semidefinite
 from robsyn.exact.families import FiniteFamily, Ranges
+from robsyn.exact.feedback import UNIT_FEEDBACK
 from robsyn.exact.parametric import boundary_polynomials, determinant_size, edges_are_stable, is_affine, unstable_edges
 from robsyn.exact.systems import System, Unsuitable
 from robsyn.loops.close import Wiring

@@ -6,7 +6,8 @@ from typing import Any
 from flint import ctx, fmpq
 
 from robsyn.exact.budget import Budget
-from robsyn.exact.conditions import UNIT_FEEDBACK, Clear, Condition, LeftOf, Semidefinite
+from robsyn.exact.conditions import Clear, Condition, LeftOf, Semidefinite
+from robsyn.exact.feedback import UNIT_FEEDBACK
 from robsyn.exact.polynomials import fraction, rational
 from robsyn.models.numbers import significant
 from robsyn.models.statement import text, texts

@@ -9,7 +9,7 @@ from robsyn.errors import InputError
 from robsyn.exact import stability
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import ParametricFamily
-from robsyn.exact.feedback import IllPosed
+from robsyn.exact.feedback import DISCRETE, IllPosed
 from robsyn.exact.systems import Model, Ratio, System
 from robsyn.models.statement import rows
 from robsyn.proofs.exclusion import Stuck, search_exclusion
@@ -62,7 +62,8 @@ def by_members(question: Question) -> Finding:
     states = [
         system.a.nrows() if isinstance(system, Model) else 0 for system in (question.feedback.controller, *members)
     ]
-    plain = states[0] + max(states[1:]) <= MANY_STATES and not any(map(_has_delay, members))
+    few = states[0] + max(states[1:]) <= MANY_STATES
+    plain = (few or question.time == DISCRETE) and not any(map(_has_delay, members))
 
     def proved(theorem: str, evidence: dict[str, Any], used: set[str]) -> Finding | None:
         loops = "The closed loop is" if len(members) == 1 else f"Each of the {len(members):,} closed loops is"

@@ -46,7 +46,9 @@ def floats(matrix: fmpq_mat) -> Array:
 
 
 def large_state_matrix(plant: System, feedback: Feedback, budget: Budget) -> Array | None:
-    """The closed loop's state matrix in floating point, if the loop is given in state space and has many states."""
+    """The closed loop's state matrix in floating point, if it is continuous, in state space, and has many states."""
+    if feedback.period:
+        return None
     if sum(system.a.nrows() for system in (plant, feedback.controller) if isinstance(system, Model)) <= MANY_STATES:
         return None
     try:

@@ -1,4 +1,4 @@
-"""Parametric plants: the edge theorem, Bernstein subdivision, or zero exclusion."""
+"""Parametric plants, and interval plants in z: the edge theorem, Bernstein subdivision, or zero exclusion."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -9,10 +9,13 @@ from flint import fmpq_mpoly
 from robsyn.errors import InputError
 from robsyn.exact import stability
 from robsyn.exact.bernstein import COEFFICIENTS
+from robsyn.exact.bilinear import stand_in
 from robsyn.exact.box_sign import may_vanish, search_positive
-from robsyn.exact.families import Ranges
+from robsyn.exact.families import ParametricFamily, Ranges
+from robsyn.exact.feedback import DISCRETE, UNIT_FEEDBACK
 from robsyn.exact.parametric import at_corner, boundary_polynomials, determinant_size, is_affine, unstable_edges
 from robsyn.exact.polynomials import fraction, rational
+from robsyn.exact.systems import Ratio
 from robsyn.models.numbers import significant, simplest
 from robsyn.proofs.crossing import points_to_try
 from robsyn.proofs.exclusion import CELLS, Stuck, search_exclusion
@@ -33,19 +36,34 @@ _FEW_CELLS = 500
 
 
 @once
+def _loop(question: Question) -> tuple[ParametricFamily, Ratio]:
+    """A family and a controller in s. For a discrete loop they are a stand-in, with the same stable members."""
+    budget = question.budget(least=GRACE)
+    family = question.stated.as_box() if question.kind == "interval" else question.stated
+    controller = question.feedback.ratio(budget)
+    if family.has_delay:
+        return family, controller
+    coefficients = family.characteristic(controller, budget)
+    if may_vanish(coefficients[-1], family.ranges, budget):
+        raise InputError(DEGREE_DROP)
+    if question.time == DISCRETE:
+        return stand_in(coefficients, family.ranges, budget), UNIT_FEEDBACK.ratio(budget)
+    return family, controller
+
+
+def _ranges(question: Question) -> Ranges:
+    return _loop(question)[0].ranges
+
+
+@once
 def _characteristic(question: Question) -> list[fmpq_mpoly]:
     """The closed-loop polynomial's coefficients; none with dead time."""
-    if question.stated.has_delay:
-        return []
-    budget = question.budget(least=GRACE)
-    coefficients = question.stated.characteristic(question.feedback.ratio(budget), budget)
-    if may_vanish(coefficients[-1], question.stated.ranges, budget):
-        raise InputError(DEGREE_DROP)
-    return coefficients
+    family, controller = _loop(question)
+    return [] if family.has_delay else family.characteristic(controller, question.budget(least=GRACE))
 
 
 def suits_edges(question: Question) -> bool:
-    return not question.stated.has_delay and is_affine(_characteristic(question))
+    return not question.plant.has_delay and is_affine(_characteristic(question))
 
 
 def suits_exclusion(question: Question) -> bool:
@@ -53,7 +71,7 @@ def suits_exclusion(question: Question) -> bool:
 
 
 def _determinant_size(question: Question) -> float:
-    return np.inf if question.stated.has_delay or suits_edges(question) else determinant_size(_characteristic(question))
+    return np.inf if question.plant.has_delay or suits_edges(question) else determinant_size(_characteristic(question))
 
 
 def has_small_determinant(question: Question) -> bool:
@@ -76,7 +94,19 @@ def _starts(question: Question) -> Array:
 def witness_among_corners(question: Question) -> Finding | None:
     _characteristic(question)  # A loop whose degree can drop is refused, even if it has an unstable member.
     found = refute_worst(question, single_loop_abscissae(question), question.plant.from_unit(_starts(question)))
-    return found or question.refuted([[low for low, _ in question.stated.ranges]])
+    return found or question.refuted([[low for low, _ in _ranges(question)]])
+
+
+def witness_at_minus_one(question: Question) -> Finding | None:
+    """The stand-in's leading coefficient is zero where a pole is at z = -1, and changes sign as one passes it."""
+    lead, ranges = _characteristic(question)[-1], _ranges(question)
+    lead *= 1 if lead(*(low for low, _ in ranges)) > 0 else -1
+    if is_affine([lead]):
+        slopes = (lead.derivative(axis)(*[0] * len(ranges)) for axis in range(len(ranges)))
+        lowest = [low if slope > 0 else high for slope, (low, high) in zip(slopes, ranges, strict=True)]
+        return question.refuted([lowest] if lead(*lowest) <= 0 else [])
+    search = search_positive(lead, ranges, question.budget(SEARCH_SHARE))
+    return _refuted_near(question, search.point) if search.steps is None else None
 
 
 def witness_uphill(question: Question) -> Finding | None:
@@ -84,7 +114,7 @@ def witness_uphill(question: Question) -> Finding | None:
 
 
 def by_edges(question: Question) -> Finding:
-    budget, coefficients, ranges = question.budget(), _characteristic(question), question.stated.ranges
+    budget, coefficients, ranges = question.budget(), _characteristic(question), _ranges(question)
     why = (
         "The parameters enter the closed-loop polynomial affinely, and the edges of their box are stable in exact "
         "arithmetic. By the edge theorem, so is every member."
@@ -100,7 +130,7 @@ def by_edges(question: Question) -> Finding:
 
 
 def by_determinant(question: Question) -> Finding:
-    budget, ranges, subdivisions = question.budget(SEARCH_SHARE), question.stated.ranges, []
+    budget, ranges, subdivisions = question.budget(SEARCH_SHARE), _ranges(question), []
     for poly in boundary_polynomials(_characteristic(question), ranges, budget):
         search = search_positive(poly, ranges, budget)
         if search.steps is None:
@@ -130,7 +160,7 @@ def by_many_cells(question: Question, cells: int = CELLS) -> Finding:
 
     try:
         budget = question.budget(SEARCH_SHARE)
-        evidence = search_exclusion(question.stated, question.feedback.ratio(budget), budget, is_hopeless, cells)
+        evidence = search_exclusion(*_loop(question), budget, is_hopeless, cells)
     except Stuck as stuck:
         centre = [(low + high) / 2 for low, high in stuck.box]
         obstacle = TOO_CLOSE if stuck.delay_is_bounded else DELAY_TOUCHES_ZERO
@@ -138,7 +168,7 @@ def by_many_cells(question: Question, cells: int = CELLS) -> Finding:
     why = (
         "Rigorous bounds over all parameters and all frequencies show that no pole reaches the imaginary axis, and the "
         "argument principle that none lies to its right."
-    ) + " The dead time is not approximated." * question.stated.has_delay
+    ) + " The dead time is not approximated." * question.plant.has_delay
     return question.proved(stability.EXCLUSION, evidence, question.budget(), why) or undecided(TOO_CLOSE)
 
 
@@ -148,7 +178,7 @@ def _refuted_near(question: Question, point: Point) -> Finding | None:
     steps = np.geomspace(1e-7, 0.1, 48)[:, None] * question.random.normal(size=(48, len(point)))
     nearby = question.plant.from_unit(np.clip(np.vstack([centre, centre + steps]), 0, 1))
     found = refute_worst(question, single_loop_abscissae(question), nearby)
-    return found or question.refuted([point, *_simple_points(point, question.stated.ranges)])
+    return found or question.refuted([point, *_simple_points(point, _ranges(question))])
 
 
 def _simple_points(point: Point, ranges: Ranges) -> Iterator[Point]:

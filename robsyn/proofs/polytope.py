@@ -8,6 +8,7 @@ from flint import fmpq
 from scipy import linalg
 
 from robsyn.exact import stability
+from robsyn.exact.bilinear import equations_image
 from robsyn.exact.lyapunov import closes_affinely
 from robsyn.models.statement import rows
 from robsyn.proofs.finite import ill_posed, require_well_posed
@@ -15,7 +16,7 @@ from robsyn.proofs.instability import floats
 from robsyn.proofs.lyapunov import common_matrices, varying_matrices
 from robsyn.proofs.question import GRACE, Finding, Point, Question, once, undecided
 from robsyn.proofs.screening import refute_uphill, refute_worst
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, ComplexArray
 
 NO_LYAPUNOV_MATRIX = (
     "No Lyapunov matrix was found for the whole hull, and no unstable member. Stable vertices alone are not a proof. "
@@ -31,12 +32,16 @@ class _Hull:
         self.question, budget = question, question.budget(least=GRACE)
         exact = [question.feedback.equations(vertex, budget) for vertex in question.stated.vertices]
         self.equations = np.array([floats(h) for h in exact])
+        self.period = question.plant.timebase.period
+        # Lyapunov matrices of a discrete loop are those of its image in s.
+        images = (floats(equations_image(h, question.feedback.period)) for h in exact)
+        self.continuous = np.array([*images]) if self.period else self.equations
         self.count, self.states = len(exact), exact[0].ncols() - exact[0].nrows()
         if len(set(np.linalg.slogdet(self.equations[:, :, self.states :]).sign.tolist()) - {0}) > 1:
             raise ill_posed(" with a member of the polytope")
 
-    def state_matrices(self, weights: Array) -> Array:
-        h = np.tensordot(weights, self.equations, 1)
+    def state_matrices(self, weights: Array, continuous: bool = False) -> Array:
+        h = np.tensordot(weights, self.continuous if continuous else self.equations, 1)
         return -np.linalg.solve(h[:, :, self.states :], h[:, :, : self.states])[:, : self.states]
 
     @np.errstate(all="ignore")
@@ -49,7 +54,7 @@ class _Hull:
                 poles = np.linalg.eigvals(self.state_matrices(weights[start : start + step]))
             except np.linalg.LinAlgError:
                 continue
-            values[start : start + step] = poles.real.max(axis=1, initial=-np.inf)
+            values[start : start + step] = (np.abs(poles) - 1 if self.period else poles.real).max(1, initial=-np.inf)
         return values
 
 
@@ -86,7 +91,11 @@ def by_common_lyapunov(question: Question) -> Finding | None:
     if not closes_affinely(question.stated, question.feedback, question.budget()):
         return None
     hull, why = _hull(question), "One Lyapunov matrix, checked rigorously, holds for every plant in the convex hull."
-    matrices = common_matrices(hull.state_matrices(np.eye(hull.count)), question.deadline.share(0.4))
+    try:
+        corners = hull.state_matrices(np.eye(hull.count), continuous=True)
+    except np.linalg.LinAlgError:
+        return None
+    matrices = common_matrices(corners, question.deadline.share(0.4))
     findings = (question.proved(stability.LYAPUNOV, {"P": rows(p)}, question.budget(), why) for p in matrices)
     return next(filter(None, findings), None)
 
@@ -96,7 +105,8 @@ def by_varying_lyapunov(question: Question) -> Finding | None:
         "A Lyapunov matrix that varies with the weights of the vertices, checked rigorously, holds for every plant in "
         "the convex hull."
     )
-    for ps, slack in varying_matrices(_hull(question).equations, _hull(question).states, question.deadline.share(0.7)):
+    hull = _hull(question)
+    for ps, slack in varying_matrices(hull.continuous, hull.states, question.deadline.share(0.7)):
         evidence = {"P": [rows(p) for p in ps], "slack": rows(slack)}
         if found := question.proved(stability.VARYING_LYAPUNOV, evidence, question.budget(), why):
             return found
@@ -112,15 +122,29 @@ def witness_inside(question: Question) -> Finding:
 
 
 def _between_crossings(question: Question) -> Iterator[Point]:
-    """Along each edge, the members between those where two poles sum to zero, however close these lie."""
+    """Along each edge, the members between those where two poles mirror each other, however close these lie."""
     hull = _hull(question)
-    corners, unit = np.eye(hull.count), np.eye(hull.states)
+    corners = np.eye(hull.count)
     for first, second in combinations(corners, 2) if 0 < hull.states <= 20 else ():
         if question.deadline.expired:
             return
-        start, end = (np.kron(a, unit) + np.kron(unit, a) for a in hull.state_matrices(np.array([first, second])))
-        with np.errstate(all="ignore"):
-            at = linalg.eigvals(start, start - end)
+        at = (_products_of_one if hull.period else _sums_of_zero)(*hull.state_matrices(np.array([first, second])))
         at = np.unique(at.real[(np.abs(at.imag) < 1e-6) & (at.real > 0) & (at.real < 1)])
         for weight in (at[1:] + at[:-1]) / 2 if len(at) > 1 else at:
             yield question.exact((1 - weight) * first + weight * second)
+
+
+@np.errstate(all="ignore")
+def _sums_of_zero(first: Array, second: Array) -> ComplexArray:
+    """The weights w at which two eigenvalues of (1 - w) first + w second sum to zero."""
+    unit = np.eye(len(first))
+    start, end = (np.kron(a, unit) + np.kron(unit, a) for a in (first, second))
+    return linalg.eigvals(start, start - end)
+
+
+@np.errstate(all="ignore")
+def _products_of_one(first: Array, second: Array) -> ComplexArray:
+    """The same for a product of one: with A at that weight, [I, A⊗I; I⊗A, I] is then singular."""
+    unit, whole = np.eye(len(first)), np.eye(len(first) ** 2)
+    start, end = (np.block([[whole, np.kron(a, unit)], [np.kron(unit, a), whole]]) for a in (first, second))
+    return linalg.eigvals(start, start - end)

@@ -4,8 +4,9 @@ import numpy as np
 
 from robsyn.exact.budget import UNLIMITED
 from robsyn.models.families.family import Abscissae
+from robsyn.numerics.bilinear import growth_rates, polynomial_images
 from robsyn.numerics.polynomials import multiply, with_width
-from robsyn.numerics.roots import FLOAT_ROW_SIZE, abscissae, float_rows
+from robsyn.numerics.roots import FLOAT_ROW_SIZE, abscissae, float_rows, roots
 from robsyn.numerics.search import highest
 from robsyn.proofs.question import Finding, Question
 from robsyn.support.arrays import Array
@@ -20,6 +21,8 @@ def single_loop_abscissae(question: Question) -> Abscissae:
         controller, batch = question.feedback.ratio(UNLIMITED), question.plant.batch(points)
         den, num = (row / FLOAT_ROW_SIZE for row in float_rows(controller.den, controller.num))
         d, n = multiply(batch.den, den), multiply(with_width(batch.num, batch.den.shape[1]), num)
+        if period := question.plant.timebase.period:
+            return growth_rates(roots(polynomial_images(d + n, period)), period)
         first = ((d != 0) | (n != 0)).any(axis=0).argmax()
         return abscissae(d[:, first:], n[:, first:], batch.delay)
 

@@ -24,7 +24,8 @@ class Witness:
         Where the member lies: its parameters or uncertain coefficients by name, its `index` in a set, or the weights
         `w0`, `w1`, ... of a polytope's vertices.
     poles : array
-        The closed-loop poles, rightmost first. With dead time, those found in the closed right half-plane.
+        The closed-loop poles, rightmost first. With dead time, those found in the closed right half-plane. In discrete
+        time they are in z, largest first.
     """
 
     plant: control.LTI | DelayedSystem
@@ -33,7 +34,8 @@ class Witness:
     point: Array = field(default_factory=lambda: np.empty(0))
 
     def __repr__(self) -> str:
-        pole = f", rightmost pole {self.poles[0]:.4g}" if len(self.poles) else ""
+        first = "largest" if getattr(self.plant, "dt", 0) else "rightmost"
+        pole = f", {first} pole {self.poles[0]:.4g}" if len(self.poles) else ""
         return f"Witness({', '.join(f'{name}={value:.6g}' for name, value in self.parameters.items())}{pole})"
 
 

@@ -29,14 +29,14 @@ _REAL = 1e-12
 
 
 def witness_at(question: Question, finding: Finding) -> Witness:
-    plant, member = question.plant, question.member(finding.point)
+    plant, member, dt = question.plant, question.member(finding.point), question.plant.timebase.period
     point = np.array([float(value) for value in finding.point])
     if not plant.has_interior:
         system = plant.member(point)
     elif isinstance(member, Ratio):
-        system = Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay)).system()
+        system = Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay), dt).system()
     else:
-        system = control.ss(*(floats(getattr(member, name)) for name in "abcd"), **labels_of(plant.nominal))
+        system = control.ss(*(floats(getattr(member, name)) for name in "abcd"), dt, **labels_of(plant.nominal))
     if question.time == HELD:
         poles = ClosedFamily(plant, question.controller)(point[None]).poles()[0]
     else:
@@ -88,7 +88,7 @@ def _poles(question: Question, member: System, reason: dict[str, Any]) -> Comple
         return roots[roots.real >= 0] if (roots.real >= 0).any() else roots[:2]
     if (a := large_state_matrix(member, feedback, UNLIMITED)) is not None:
         return rightmost_first(np.linalg.eigvals(a).astype(complex))
-    return rightmost_first(_roots(feedback.characteristic(member, UNLIMITED)))
+    return question.plant.timebase.least_stable_first(_roots(feedback.characteristic(member, UNLIMITED)))
 
 
 def _roots(poly: fmpq_poly) -> ComplexArray:

@@ -56,7 +56,7 @@ def simulate(
     >>> round(simulate("1/(s + 1)", "2 + 2/s", Scenario(20, 1)).iae, 3)
     0.5
     """
-    family, scenario = as_plant(plant), as_scenario(scenario)
+    family, scenario = as_plant(plant, discrete=True), as_scenario(scenario)
     controller = checked_loop(family, controller, scenario, Deadline(time_limit))
     if scenario is None:
         if not family.is_linear:
@@ -94,7 +94,8 @@ def _check_reach(plant: Family, scenario: Scenario, deadline: Deadline) -> None:
         return
     require_time_for_polynomials([plant.nominal], deadline)
     nominal, (target, load) = Transfer.of(plant.nominal), scenario_inputs(scenario, np.array(scenario.duration))
-    needed = target * float(nominal.den[-1] / nominal.num[-1]) - load if nominal.num[-1] else 0
+    above, below = nominal.at_rest
+    needed = target * float(below / above) - load if above else 0
     low, high = scenario.limits
     if not scenario.allows(float(needed)):
         raise InputError(

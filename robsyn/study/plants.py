@@ -56,7 +56,8 @@ def _interval(table: Table) -> Family:
             "An interval plant needs one num and one den, with a row of low and high for each coefficient."
         )
     refuse_dead_time(models[0], "An interval plant")
-    return IntervalPlant(*(_ranges(models[0].arrays[side], side, table.source.notes) for side in POLYNOMIALS))
+    num, den = (_ranges(models[0].arrays[side], side, table.source.notes) for side in POLYNOMIALS)
+    return IntervalPlant(num, den)
 
 
 def _ranges(array: NDArray, side: str, notes: list[str]) -> NDArray:

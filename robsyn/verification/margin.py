@@ -93,8 +93,8 @@ def robustness_margin(
     >>> round(margin.lower, 2), round(margin.upper, 2)
     (4.0, 4.0)
     """
-    deadline, family = Deadline(time_limit), as_linear_plant(plant)
-    bracket = Bracket(family, as_controller(controller), deadline, whole_number(seed, "seed"))
+    deadline, family = Deadline(time_limit), as_linear_plant(plant, discrete=True)
+    bracket = Bracket(family, as_controller(controller, family.timebase), deadline, whole_number(seed, "seed"))
     bracket.attempt(0.0)
     certain = not family.has_interior
     if bracket.proved and not certain:

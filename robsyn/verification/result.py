@@ -125,7 +125,11 @@ class Verification:
             return ("A plant of the family is unstable.", *self.faults)
         failures = [*self.faults, *(str(requirement) for requirement in self.requirements if not requirement.met)]
         if self.verdict.near_axis:
-            failures.insert(0, "A plant of the family has a pole on the imaginary axis, or too near it to tell.")
+            edge = self.tried.family.timebase.boundary
+            failures.insert(
+                0,
+                f"A plant of the family has a pole on the {edge}, or too near it to tell.",
+            )
         elif self.strict and self.status != "proved":
             failures.insert(0, "Stability is not proved, which strict requires.")
         elif self.strict:

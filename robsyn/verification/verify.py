@@ -20,7 +20,7 @@ from robsyn.models.laws import SampledController
 from robsyn.models.numbers import whole_number
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario, as_scenario
-from robsyn.models.systems import as_system
+from robsyn.models.systems import as_system, from_matrices
 from robsyn.models.weights import read_weightings
 from robsyn.simulation.simulate import checked_loop
 from robsyn.support.deadline import NEVER
@@ -87,8 +87,8 @@ def verify(
     >>> result.status, result.passed
     ('proved', True)
     """
-    family, scenario = as_plant(plant), as_scenario(scenario)
-    wiring = Wiring(weights=read_weightings(hinf, h2, *family.shape))
+    family, scenario = as_plant(plant, discrete=True), as_scenario(scenario)
+    wiring = Wiring(weights=read_weightings(hinf, h2, *family.shape, family.timebase))
     sampled = isinstance(unwrap_design(controller), SampledController)
     if sampled and wiring.weights:
         raise InputError("hinf and h2 weight a linear loop, and this controller has no linear model. Leave them out.")
@@ -145,7 +145,8 @@ def verify_lft(
 
 
 def read_lft(P: PlantLike, K: ControllerLike, nz2: int) -> tuple[Family, control.LTI, Wiring]:
-    family, controller = as_linear_plant(P), as_system(unwrap_design(K), "K")
+    family = as_linear_plant(P, discrete=True)
+    controller = as_system(unwrap_design(K), "K", family.timebase)
     if family.has_delay:
         raise InputError("P must be a generalised plant without dead time, or a PlantSet or PolytopicPlant of them.")
     if controller.input_labels == getattr(family.nominal, "state_labels", None):
@@ -164,7 +165,7 @@ def read_lft(P: PlantLike, K: ControllerLike, nz2: int) -> tuple[Family, control
 
 def _measuring_states(system: control.StateSpace, disturbed: bool) -> control.StateSpace:
     measured = Realisation.of(system).with_measured_states()
-    return control.ss(*(measured.with_disturbed_inputs() if disturbed else measured))
+    return from_matrices(measured.with_disturbed_inputs() if disturbed else measured, system.dt or 0)
 
 
 def _sign_notes(design: object, lft: bool) -> tuple[str, ...]:

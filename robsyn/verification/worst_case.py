@@ -14,7 +14,6 @@ from robsyn.models.accepted import ControllerLike, Weights
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.numbers import positive_number, truth_value
 from robsyn.models.weights import read_weightings
-from robsyn.numerics.roots import rightmost_first
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.verdict import Verdict, Witness
 from robsyn.simulation.simulate import checked_loop
@@ -119,7 +118,7 @@ def worst_case(
     >>> round(bound.lower, 6), bound.upper <= 0.505
     (0.5, True)
     """
-    deadline, family, name = Deadline(time_limit), as_plant(plant), str(score).lower()
+    deadline, family, name = Deadline(time_limit), as_plant(plant, discrete=True), str(score).lower()
     known = LFT_SCORES if truth_value(lft, "lft") else BOUNDED
     if name not in known:
         raise InputError(f"The score {score!r:.60} cannot be bounded. Those that can: {', '.join(known)}.")
@@ -137,7 +136,7 @@ def worst_case(
     else:
         system, wiring = (
             checked_loop(family, controller, None, deadline),
-            Wiring(weights=read_weightings(hinf, h2, *family.shape)),
+            Wiring(weights=read_weightings(hinf, h2, *family.shape, family.timebase)),
         )
     if name.endswith("_norm") and not lft and name.removesuffix("_norm") not in (each.norm for each in wiring.weights):
         raise InputError(f"{name} needs its weights: give {name.removesuffix('_norm')}=, as for mixed_sensitivity.")
@@ -196,4 +195,4 @@ def _level_past(name: str, value: float, slack: float, is_first: bool) -> float:
 def _worst_member(bounds: Bounds, name: str) -> Witness:
     family, point = bounds.tried.family, bounds.tried.point(bounds.tried.worst(name))
     poles = bounds.scorer.closed(point[None]).poles()[0]
-    return Witness(family.member(point), family.witness_values(point), rightmost_first(poles), point)
+    return Witness(family.member(point), family.witness_values(point), family.timebase.least_stable_first(poles), point)

@@ -52,13 +52,14 @@ def test_feed_through():
 
 
 @pytest.mark.parametrize("norm", [hinf_norm, h2_norm])
-def test_transfer_functions_are_taken_and_discrete_systems_refused(norm):
+def test_transfer_functions_are_taken_and_systems_without_a_period_refused(norm):
     for system in (control.tf(6, [1, 2]), signal.lti([], [-2], 6), signal.lti(-2, 1, 6, 0), "6/(s + 2)"):
         assert norm(system) == pytest.approx(3)
     assert norm(control.tf([[[3.6], [4.8]]], [[[1, 2], [1, 2]]])) == pytest.approx(3)
     hidden = control.tf([[[1, -1], [1]]], [[[1, 0, -1], [1, 2]]])
     assert norm("s + 1") == norm("(s - 1)/(s^2 - 1)") == norm(hidden) == np.inf
-    for system in (control.ss(-2, 1, 1, 0, 1), control.tf(1, [1, 2], True), signal.dlti(-2, 1, 1, 0)):
+    assert norm(control.ss(-2, 1, 1, 0, 1)) == np.inf
+    for system in (control.tf(1, [1, 2], True), signal.dlti(-2, 1, 1, 0)):
         with pytest.raises(rs.InputError, match="discrete"):
             norm(system)
 

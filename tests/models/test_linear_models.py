@@ -85,8 +85,8 @@ def test_ways_to_pass_a_plant(plant):
     assert rs.verify(plant, "0.1/s").worst("iae").value == pytest.approx(10, rel=1e-4)
 
 
-def test_a_discrete_scipy_system_is_refused():
-    with pytest.raises(rs.InputError, match="discrete-time"):
+def test_a_discrete_scipy_system_without_a_period_is_refused():
+    with pytest.raises(rs.InputError, match="discrete time with no period"):
         rs.PlantSet([signal.dlti([1], [1, -0.5])])
 
 

@@ -192,7 +192,7 @@ def test_scores_that_had_no_time_to_converge_fail():
     [
         (ct.tf([-1, 0], [1, 1]), 1, {}, "ill-posed"),
         (rs.IntervalPlant([(-2, 1), 1], [1, 1]), 1, {}, "degree"),
-        (ct.tf(1, [1, 0.5], 0.1), 1, {}, "plant is a discrete-time"),
+        (ct.tf(1, [1, 0.5], True), 1, {}, "dt of plant is True"),
         (1 / (s + 1), ct.tf(1, [1, -1], True), {}, "dt of controller is True"),
         (s**2 / (s + 1), 1, {}, "improper"),
         (1 / (s + 1), np.eye(2), {}, "does not fit"),

@@ -33,6 +33,11 @@ class Family(Frozen, ABC):
     timebase: TimeBase = CONTINUOUS
 
     @property
+    def dt(self) -> float:
+        """The period, or 0 in continuous time."""
+        return self.timebase.period
+
+    @property
     @abstractmethod
     def names(self) -> tuple[str, ...]: ...
 

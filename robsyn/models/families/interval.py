@@ -19,6 +19,7 @@ from robsyn.models.numbers import Interval, as_list, interval
 from robsyn.models.statement import texts
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.segments import SEGMENTS
+from robsyn.numerics.timebase import TimeBase
 from robsyn.support.arrays import Array
 
 _POINTS_PER_SEGMENT = 65
@@ -32,11 +33,13 @@ class IntervalPlant(BoxPlant):
     num, den : list
         Coefficients from the highest power down, each a number or a (low, high) pair. In results, the
         coefficients of s^k are named `bk` in the numerator and `ak` in the denominator.
+    dt : float
+        The period of a discrete-time plant, whose coefficients are then those of powers of z.
 
     Raises
     ------
     InputError
-        If the plant is improper, or its degree can drop.
+        If the plant is improper, its degree can drop, or `dt` is no period.
 
     References
     ----------
@@ -50,7 +53,8 @@ class IntervalPlant(BoxPlant):
 
     has_delay = False
 
-    def __init__(self, num: Range | Sequence[Range], den: Range | Sequence[Range]) -> None:
+    def __init__(self, num: Range | Sequence[Range], den: Range | Sequence[Range], dt: float = 0) -> None:
+        self.timebase = TimeBase.read(dt)
         self.num, self.den = _coefficients(num, "num"), _coefficients(den, "den")
         if self.den == ((0, 0),):
             raise InputError("den is zero: the denominator needs a coefficient that is not.")
@@ -61,7 +65,8 @@ class IntervalPlant(BoxPlant):
             )
         if len(self.num) > len(self.den):
             raise InputError(
-                f"The plant is improper: num has degree {len(self.num) - 1}, above den's {len(self.den) - 1}."
+                f"The plant is {self.timebase.improper}: num has degree {len(self.num) - 1}, "
+                f"above den's {len(self.den) - 1}."
             )
         self.coefficients = _named("b", self.num) | _named("a", self.den)
         self.box = Box.of_uncertain(self.coefficients)
@@ -76,7 +81,7 @@ class IntervalPlant(BoxPlant):
 
     def transfer(self, point: Sequence[Fraction]) -> Transfer:
         values = self.stated_point(point)
-        return Transfer(values[: len(self.num)], values[len(self.num) :])
+        return Transfer(values[: len(self.num)], values[len(self.num) :], dt=self.dt)
 
     def batch(self, points: Array) -> TransferBatch:
         values = np.tile(self._lows, (len(points), 1))
@@ -86,11 +91,15 @@ class IntervalPlant(BoxPlant):
     @cached_property
     def sixteen(self) -> tuple[Transfer, ...]:
         """The sixteen Kharitonov plants, exactly, in the order G11, G12, ..., G44."""
+        if self.dt:
+            return ()
         dens = kharitonov_polynomials(self.den)
         return tuple(Transfer(num, den) for num in kharitonov_polynomials(self.num) for den in dens)
 
     @cached_property
     def sixteen_points(self) -> Array:
+        if self.dt:
+            return super().sixteen_points
         nums, dens = (np.array(kharitonov_polynomials(bounds), dtype=float) for bounds in (self.num, self.den))
         return read_only(np.array([np.concatenate([num, den])[self._uncertain] for num in nums for den in dens]))
 
@@ -102,10 +111,14 @@ class IntervalPlant(BoxPlant):
 
     def kharitonov(self) -> PlantSet:
         """The sixteen Kharitonov plants. Some coincide when few coefficients are uncertain."""
+        if self.dt:
+            raise InputError("Kharitonov's plants say nothing of a discrete-time family. Use vertices(), or verify.")
         return PlantSet(transfer.system() for transfer in self.sixteen)
 
     @cached_property
     def _landmarks(self) -> dict[int, str]:
+        if self.dt:
+            return {}
         highs = self.sixteen_points == self.box.high
         vertices = range(16) if self._sampled else highs @ 2 ** np.arange(self.box.dimension)
         names = (f"G{num}{den}" for num in "1234" for den in "1234")
@@ -120,6 +133,8 @@ class IntervalPlant(BoxPlant):
 
     @property
     def edges(self) -> Array:
+        if self.dt:
+            return super().edges
         first, second = self.to_unit(self.sixteen_points).round()[SEGMENTS.T]
         share = np.linspace(0, 1, _POINTS_PER_SEGMENT)[:, None, None]
         return read_only(np.unique(np.vstack(list(first + share * (second - first))), axis=0))
@@ -129,10 +144,10 @@ class IntervalPlant(BoxPlant):
 
     def with_ranges(self, ranges: Mapping[str, Interval]) -> "IntervalPlant":
         coefficients = list({**self.coefficients, **ranges}.values())
-        return IntervalPlant(coefficients[: len(self.num)], coefficients[len(self.num) :])
+        return IntervalPlant(coefficients[: len(self.num)], coefficients[len(self.num) :], self.dt)
 
     def __repr__(self) -> str:
-        return f"IntervalPlant(num={list(self.num)}, den={list(self.den)})"
+        return f"IntervalPlant(num={list(self.num)}, den={list(self.den)}{self.timebase.argument})"
 
 
 def _coefficients(values: Any, field: str) -> tuple[Interval, ...]:

@@ -22,6 +22,7 @@ from robsyn.models.text.expansion import Expansion
 from robsyn.models.text.expression import NAME, names_in, parse
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.float_polynomials import FloatPolynomials, Term
+from robsyn.numerics.timebase import TimeBase
 from robsyn.support.arrays import Array
 
 _CHECK_NANOSECONDS = 5 * 10**9
@@ -36,6 +37,8 @@ class ParametricPlant(BoxPlant):
         Text in `s`, with + - * /, whole powers, brackets, and exp(-delay*s) for a dead time.
     parameters : dict
         For each name in the text, a number or a (low, high) pair.
+    dt : float
+        The period of a discrete-time plant. The text is then in `z`, and a delay of 3 periods is z^-3.
 
     Raises
     ------
@@ -49,21 +52,23 @@ class ParametricPlant(BoxPlant):
     (1.5, 4)
     """
 
-    def __init__(self, expression: str, parameters: Mapping[str, Range] | None = None) -> None:
+    def __init__(self, expression: str, parameters: Mapping[str, Range] | None = None, dt: float = 0) -> None:
+        self.timebase = TimeBase.read(dt)
+        variable = self.timebase.variable
         if not isinstance(expression, str):
-            raise InputError(f"expression must be text in s, not {type(expression).__name__}.")
-        self.expression, self.parameters = expression, _parameters({} if parameters is None else parameters)
+            raise InputError(f"expression must be text in {variable}, not {type(expression).__name__}.")
+        self.expression, self.parameters = expression, _parameters({} if parameters is None else parameters, variable)
         self.box = Box.of_uncertain(self.parameters)
         limits.check_limit("The number of uncertain parameters", self.box.dimension, PARAMETERS)
         tree = parse(expression, "expression")
-        expansion = Expansion(tree, self.parameters, "expression", limits.POLYNOMIAL_ORDER)
+        expansion = Expansion(tree, self.parameters, "expression", limits.POLYNOMIAL_ORDER, variable)
         used = set(names_in(tree))
         if unused := [name for name in self.parameters if name not in used]:
             raise InputError(f"parameters: {unused[0]!r} is unused, as the expression does not mention it.")
         self.family = family = expansion.family
         if len(family.num) > len(family.den):
             raise InputError(
-                f"expression: the plant is improper: its numerator has degree {len(family.num) - 1}, "
+                f"expression: the plant is {self.timebase.improper}: its numerator has degree {len(family.num) - 1}, "
                 f"above its denominator's {len(family.den) - 1}."
             )
         polynomials = [*family.num[::-1], *family.den[::-1], family.delay_num, family.delay_den]
@@ -120,7 +125,7 @@ class ParametricPlant(BoxPlant):
 
     def transfer(self, point: Sequence[Fraction]) -> Transfer:
         member = self.family.member([rational(value) for value in point])
-        return Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay))
+        return Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay), self.dt)
 
     def batch(self, points: Array) -> TransferBatch:
         values = self._floats(np.asarray(points, dtype=float))
@@ -149,7 +154,7 @@ class ParametricPlant(BoxPlant):
         return {monomial(powers) or "1": text(value) for powers, value in poly.terms()}
 
     def with_ranges(self, ranges: Mapping[str, Interval]) -> "ParametricPlant":
-        return ParametricPlant(self.expression, {**self.parameters, **ranges})
+        return ParametricPlant(self.expression, {**self.parameters, **ranges}, self.dt)
 
     @property
     def _never_negative(self) -> list[str]:
@@ -159,18 +164,18 @@ class ParametricPlant(BoxPlant):
         return [name for name, bounds, power in entries if power % 2 and bounds.low >= 0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.expression, self.parameters)
+        return type(self), (self.expression, self.parameters, self.dt)
 
     def __repr__(self) -> str:
-        return f"ParametricPlant({self.expression!r}, parameters={self.parameters})"
+        return f"ParametricPlant({self.expression!r}, parameters={self.parameters}{self.timebase.argument})"
 
 
-def _parameters(values: Any) -> dict[str, Interval]:
+def _parameters(values: Any, variable: str) -> dict[str, Interval]:
     if not isinstance(values, Mapping):
         raise InputError(f"parameters must map each name to a number or a (low, high) pair, not {values!r:.80}.")
     for name in values:
         if not isinstance(name, str) or not NAME.fullmatch(name):
             raise InputError(f"parameters: {name!r:.80} is not a name. Use letters, digits and underscores.")
-        if name in ("s", "exp"):
+        if name in (variable, "exp"):
             raise InputError(f"parameters: {name!r} is reserved, and cannot name a parameter.")
     return {name: interval(value, f"parameters.{name}") for name, value in values.items()}

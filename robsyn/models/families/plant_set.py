@@ -14,6 +14,7 @@ from robsyn.models.families.family import Family, LinearSystem
 from robsyn.models.statement import describe_system
 from robsyn.models.systems import as_system, copied, is_unchanged, require_proper
 from robsyn.models.transfer import Transfer, TransferBatch, fixed_system
+from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 from robsyn.support.arrays import Array
 
 
@@ -24,11 +25,13 @@ class PlantSet(Family, Sequence[Any]):
     ----------
     plants : iterable
         python-control or scipy.signal systems, `DelayedSystem` objects, or text in s.
+    dt : float, optional
+        The period of discrete-time plants, whose text is then in z. By default, the one that the systems have.
 
     Raises
     ------
     InputError
-        If there are none, or they differ in their numbers of inputs and outputs.
+        If there are none, or they differ in their period or their numbers of inputs and outputs.
 
     Examples
     --------
@@ -36,11 +39,15 @@ class PlantSet(Family, Sequence[Any]):
     1.0
     """
 
-    def __init__(self, plants: Iterable[SystemLike | DelayedSystem]) -> None:
+    def __init__(self, plants: Iterable[SystemLike | DelayedSystem], dt: float | None = None) -> None:
         if isinstance(plants, str | control.InputOutputSystem) or not isinstance(plants, Iterable):
             raise InputError(f"plants must be a list of systems, not {type(plants).__name__}.")
         given = dict(enumerate(plants))
-        self._plants = tuple(as_member(plant, f"plants[{index}]") for index, plant in given.items())
+        own = (TimeBase.of(plant, f"plants[{index}]") for index, plant in given.items())
+        self.timebase = (
+            next((each for each in own if each.is_discrete), CONTINUOUS) if dt is None else TimeBase.read(dt)
+        )
+        self._plants = tuple(as_member(plant, f"plants[{index}]", self.timebase) for index, plant in given.items())
         self._shared = {index: plant for index, plant in given.items() if isinstance(plant, control.LTI)}
         if not self._plants:
             raise InputError("plants is empty: a set needs at least one plant.")
@@ -83,7 +90,7 @@ class PlantSet(Family, Sequence[Any]):
         return self[int(point[0])]
 
     def mapped(self, change: Callable[[control.StateSpace], control.StateSpace]) -> "PlantSet":
-        return PlantSet(map(change, self))
+        return PlantSet(map(change, self), self.dt)
 
     @property
     def description(self) -> str:
@@ -144,19 +151,22 @@ class PlantSet(Family, Sequence[Any]):
         return vars(self) | {"_shared": {}}
 
     def __repr__(self) -> str:
-        return f"PlantSet({len(self)} plant{'s' * (len(self) != 1)})"
+        return f"PlantSet({len(self)} plant{'s' * (len(self) != 1)}{self.timebase.argument})"
 
 
-def as_member(value: Any, field: str) -> control.LTI | DelayedSystem:
-    """One checked, proper plant, which may have dead time."""
-    if isinstance(value, str):
+def as_member(value: Any, field: str, timebase: TimeBase | None = None) -> control.LTI | DelayedSystem:
+    """One checked, proper plant, in this time base or else in its own. In continuous time it may have dead time."""
+    timebase = timebase or TimeBase.of(value, field)
+    if isinstance(value, str) and not timebase.is_discrete:
         value = fixed_system(value, field)
     if isinstance(value, Family) and value.is_linear and value.size == 1:
         value = value.nominal
     if isinstance(value, DelayedSystem):
+        if timebase.is_discrete:
+            raise InputError(f"{field} is a continuous-time system with dead time, but the plant is in {timebase}.")
         require_proper(value._sys, field)  # Without the copy that .sys takes, which a long table would feel.
         return value if value.delay else value.sys
-    system = as_system(value, field)
+    system = as_system(value, field, timebase)
     require_proper(system, field)
     return system
 

@@ -29,11 +29,13 @@ class PolytopicPlant(Family):
     ----------
     vertices : iterable of StateSpace
         Models with the same states, inputs and outputs.
+    dt : float, optional
+        The period that the models must have. By default, their own.
 
     Raises
     ------
     InputError
-        If one is not in state space, or their sizes differ.
+        If one is not in state space, or their sizes or periods differ.
 
     Examples
     --------
@@ -43,8 +45,9 @@ class PolytopicPlant(Family):
 
     has_delay = False
 
-    def __init__(self, vertices: Iterable[control.StateSpace | signal.StateSpace]) -> None:
-        self._vertices = PlantSet(vertices)
+    def __init__(self, vertices: Iterable[control.StateSpace | signal.StateSpace], dt: float | None = None) -> None:
+        self._vertices = PlantSet(vertices, dt)
+        self.timebase = self._vertices.timebase
         systems = self.systems
         for index, system in enumerate(systems):
             if not isinstance(system, control.StateSpace):
@@ -89,10 +92,10 @@ class PolytopicPlant(Family):
             np.where((stack == stack[0]).all(axis=0), stack[0], np.tensordot(weights, stack, 1))
             for stack in self._matrices
         )
-        return from_matrices(combined, self.timebase.period, **self._labels)
+        return from_matrices(combined, self.dt, **self._labels)
 
     def mapped(self, change: Callable[[control.StateSpace], control.StateSpace]) -> "PolytopicPlant":
-        return PolytopicPlant(map(change, self.systems))
+        return PolytopicPlant(map(change, self.systems), self.dt)
 
     def from_unit(self, unit: Array) -> Array:
         weights = np.where(unit.any(axis=-1, keepdims=True), unit, 1.0)
@@ -141,7 +144,8 @@ class PolytopicPlant(Family):
         return [system.nstates for system in self.systems]
 
     def __repr__(self) -> str:
-        return f"PolytopicPlant({len(self._vertices)} vertices, {self._matrices[0].shape[1]} states)"
+        states = self._matrices[0].shape[1]
+        return f"PolytopicPlant({len(self._vertices)} vertices, {states} states{self.timebase.argument})"
 
 
 def _characteristic(a: Array) -> Array:

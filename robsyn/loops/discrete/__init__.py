@@ -1,0 +1,1 @@
+"""Loops in which the plant and the controller share one period."""

@@ -1,0 +1,43 @@
+"""The delay margin of a discrete loop. It is the one margin that the image in s, with its warped frequencies, lacks."""
+
+import numpy as np
+
+from robsyn.loops.delay_grid import OpenLoop
+from robsyn.loops.frequency import ScaledLoops
+from robsyn.loops.state import StateLoop
+from robsyn.loops.transfer import TransferLoops
+from robsyn.numerics.peaks import crossings, pole_grid
+from robsyn.support.arrays import Array, ComplexArray, Rows
+
+
+def of_transfers(images: TransferLoops, poles: ComplexArray, period: float) -> Array:
+    scaled = ScaledLoops.of(images, poles)
+    return period * _in_periods(scaled.open_loop, pole_grid(scaled.poles), np.ldexp(period, scaled.exponent))
+
+
+def of_state_loop(image: StateLoop, period: float) -> float:
+    """The least with one loop at a time broken at the plant's output."""
+    sensitivity = image.channel("S")
+
+    def open_loop(rows: Rows, omega: Array) -> tuple[ComplexArray, ComplexArray]:
+        own = np.reshape([sensitivity.at(1j * w)[:, row, row] for row, w in zip(rows, omega, strict=True)], omega.shape)
+        return 1 - own, own
+
+    omega = np.repeat(pole_grid(image.poles[None]), image.outputs, axis=0)
+    return period * float(_in_periods(open_loop, omega, np.full(image.outputs, period)).min())
+
+
+def _in_periods(open_loop: OpenLoop, omega: Array, periods: Array) -> Array:
+    """The least phase lag that takes a gain crossover to -1, over the angle of z there."""
+
+    def excess(rows: Rows, points: Array) -> Array:
+        num, den = open_loop(rows, points)
+        return np.real((num - den) / (num + den))
+
+    rows, points = crossings(excess, omega, excess(np.arange(len(omega)), omega))
+    lags, margins = (
+        np.angle(-np.divide(*open_loop(rows, points[:, None]))[:, 0]) % (2 * np.pi),
+        np.full(len(omega), np.inf),
+    )
+    np.fmin.at(margins, rows, lags / (2 * np.arctan(points * periods[rows] / 2)))
+    return margins
