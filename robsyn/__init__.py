@@ -30,6 +30,7 @@ _EXPORTS = {
     "proofs.certificate": ["check_certificate"],
     "verification.worst_case": ["worst_case"],
     "verification.margin": ["robustness_margin"],
+    "verification.period_margin": ["period_margin"],
     "design.result": ["Design"],
     "design.algebraic_pi": ["algebraic_pi"],
     "design.small_gain_pid": ["small_gain_pid"],

@@ -35,6 +35,7 @@ from robsyn.models.scenario import Scenario as Scenario
 from robsyn.proofs.certificate import check_certificate as check_certificate
 from robsyn.simulation.simulate import simulate as simulate
 from robsyn.verification.margin import robustness_margin as robustness_margin
+from robsyn.verification.period_margin import period_margin as period_margin
 from robsyn.verification.verify import verify as verify
 from robsyn.verification.verify import verify_lft as verify_lft
 from robsyn.verification.worst_case import worst_case as worst_case

@@ -5,12 +5,13 @@ from robsyn.design.result import Design
 from robsyn.design.tuning.merit import Goal
 from robsyn.design.tuning.session import Session
 from robsyn.design.tuning.space import STRUCTURES
-from robsyn.errors import DesignError, lower_case_choice
+from robsyn.errors import DesignError, InputError, lower_case_choice
+from robsyn.loops.close import NO_WEIGHTS_WITH_HOLD
 from robsyn.loops.scores import read_requirements, score_name, scores_with
 from robsyn.models.accepted import Limits, Number, Weights
 from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
-from robsyn.models.numbers import whole_number
+from robsyn.models.numbers import positive_number, whole_number
 from robsyn.models.scenario import Scenario, as_scenario
 from robsyn.models.weights import read_weightings
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -28,6 +29,7 @@ def tune(
     seed: int = 0,
     hinf: Weights | None = None,
     h2: Weights | None = None,
+    period: Number | None = None,
 ) -> Design:
     """The controller with the best worst-case score that meets the requirements. It needs no first guess.
 
@@ -55,6 +57,9 @@ def tune(
     seed : int
     hinf, h2 : mapping, optional
         Weights as for `verify`, so that `hinf_norm` and `h2_norm` can be minimised or required.
+    period : float, optional
+        Tune the controller as it runs at this period: sampled by Tustin's rule, with a zero-order hold. The result is
+        discrete, and the default `tf` is at least half a period.
 
     Returns
     -------
@@ -81,9 +86,13 @@ def tune(
     )
     family, tf = as_plant(plant), None if tf is None else PID(0, tf=tf).tf
     single_loop(family, "tune")
-    session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"))
+    step = 0.0 if period is None else positive_number(period, "period")
+    if step and weights:
+        raise InputError(NO_WEIGHTS_WITH_HOLD)
+    session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"), step)
     best = session.run()
     gains = best.controller.gains
     parameters = {name: gains[name] for name in gains if name.replace("tf", "kd")[1] in structure}
+    parameters |= {"period": step} if step else {}
     parameters |= {f"worst_{name}": value for name, value in session.worst(best).items()}
     return Design(best.controller, parameters, "tune", tuple(session.notes(best)))

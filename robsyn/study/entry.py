@@ -5,11 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import control
+
 from robsyn.design.result import Design
+from robsyn.errors import InputError
 from robsyn.loops.scores import TIME_SCORES
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number
 from robsyn.models.scenario import DISTURBANCES, Scenario, check_linear_scenario
+from robsyn.models.tustin import tustin
 from robsyn.study.methods import METHODS, Method
 from robsyn.study.plants import read_plant
 from robsyn.study.systems import SYSTEM_KEYS, one_system, system_at
@@ -26,13 +30,37 @@ class Entry:
     arguments: dict[str, Any]
     scenario: Scenario | None
     table: Table
+    # The period at which a continuous design is then sampled, or 0.
+    period: float = 0.0
 
     def call(self) -> Design:
         model: Any = self.model
         if self.method.generalised and not (self.method.hull and model.hull):
             model = model.linear().nominal
         with self.table.located():
-            return self.method.function(model, **self.arguments)
+            design = self.method.function(model, **self.arguments)
+            return _sampled(design, self.period) if self.period else design
+
+
+def _sampled(design: Design, period: float) -> Design:
+    """Any norms of the design are left behind, as the sampled loop does not have them."""
+    if not isinstance(design.controller, control.LTI) or design.controller.dt:
+        raise InputError(
+            "period samples a continuous linear controller, and this one is already sampled. Leave it out."
+        )
+    note = f"Sampled every {period:g} by Tustin's rule. The parameters are those of the continuous design."
+    return Design(
+        tustin(design.controller, period), design.parameters | {"period": period}, design.method, (*design.notes, note)
+    )
+
+
+def _read_period(table: Table, method: Method, plant: Family) -> float:
+    if table.get("period") is None:
+        return 0.0
+    with table.located():
+        if method.generalised or plant.timebase.is_discrete:
+            raise InputError("period is for a loop u = C (r - y) around a continuous plant. Leave it out.")
+        return positive_number(table.get("period"), "period")
 
 
 def read_scenario(table: Table, plant: Family, base: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
@@ -63,7 +91,7 @@ def read_entry(
     weights: Mapping[str, Any],
 ) -> Entry:
     method = read_method(table)
-    arguments = read_arguments(table, method, ("method", "model", "scenario"))
+    arguments = read_arguments(table, method, ("method", "model", "scenario", "period"))
     model = read_plant(table, table.get("model"), "model") if table.get("model") is not None else plant
     if table.get("scenario") is not None:
         scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base)[0]
@@ -77,7 +105,9 @@ def read_entry(
         arguments = {**weights, **arguments}
     if "scenario" in takes and same:
         arguments["scenario"] = scenario
-    return Entry(name, method, model, arguments, scenario, table)
+    if (period := _read_period(table, method, plant)) and "period" in takes:
+        return Entry(name, method, model, arguments | {"period": period}, scenario, table)
+    return Entry(name, method, model, arguments, scenario, table, period)
 
 
 def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> dict[str, Any]:

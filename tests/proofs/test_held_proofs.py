@@ -50,8 +50,9 @@ def test_the_families_are_proved_and_their_certificates_check(name, period, tmp_
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_just_past_the_critical_period_a_member_refutes(name, tmp_path):
+def test_the_verdict_changes_within_a_thousandth_of_the_critical_period(name, tmp_path):
     family, controller, critical = PROBLEMS[name]
+    assert verdict(family, tustin(controller, 0.999 * critical), seconds=120).status == "proved"
     found = verdict(family, sampled := tustin(controller, 1.0001 * critical))
     assert found.status == "refuted"
     assert abs(found.witness.poles[0]) == pytest.approx(spectral_radius(found.witness.plant, sampled), rel=1e-9)

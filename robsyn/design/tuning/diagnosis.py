@@ -25,7 +25,7 @@ def require_an_end(bench: Bench, gains: Array) -> None:
     endless = (
         f"The worst {goal.minimize} improves without end as the gains {{}}, so no {space.structure.upper()} is best."
     )
-    if loop_gain[-1] > 1 and loop_gain.max() > 1e3 and "peak_control" not in goal.names:
+    if loop_gain[-1] > 1 and loop_gain.max() > 1e3 and "peak_control" not in goal.names and not space.period:
         advice = "Require a limit on peak_control, or add the dead time or fast lags of the real plant."
         raise DesignError(f"{endless.format('grow')} {advice}")
     if loop_gain[omega > slowest / 3].max() < 3 / TOO_SLOW and not _is_perfect(goal, bench.objective(gains)):
@@ -46,6 +46,7 @@ def nothing_stabilises(space: Space, deadline: Deadline) -> DesignError:
             f'No {name} controller can stabilise this plant: its zero at s = 0 cancels the integrator. Use "p" or "pd".'
         )
     advice = 'Try structure="pid", ' if "d" not in space.structure else "Try a smaller tf, "
+    advice += "a shorter period, " * bool(space.period)
     return DesignError(
         f"No {name} controller was found that stabilises every plant. {advice}a controller of higher order from "
         "mixed_sensitivity, or narrower ranges."

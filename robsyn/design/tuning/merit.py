@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robsyn.design.tuning.sampled import held_loops
 from robsyn.design.tuning.space import Space
 from robsyn.loops.polynomial_loops import PolynomialLoops
 from robsyn.loops.root_count import failures
@@ -13,7 +14,7 @@ from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
 from robsyn.models.weights import Weighting
 from robsyn.numerics.polynomials import with_width
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, Mask
 
 # Merits fall in tiers: a finite objective, an infinite one, a requirement missed, and an unstable loop.
 NO_OBJECTIVE, MISSED, UNSTABLE = 1e3, 2e3, 4e3
@@ -74,7 +75,7 @@ class Bench:
 
     def merits(self, gains: Array) -> Array:
         merits = np.full(len(gains), UNSTABLE)
-        stable = ~failures(self.plants, self.space.batch(gains)).any(axis=0)
+        stable = ~self._unstable(gains, self.plants).any(axis=0)
         if stable.any():
             merits[stable] = self.goal.merit(self.worst(gains[stable], self.goal.names))
             # Among equals, a loop about as fast as the plant is the sensible choice.
@@ -82,6 +83,12 @@ class Bench:
                 np.log(self.space.crossovers(gains[stable]) / np.sqrt(np.prod(self.space.band)))
             )
         return merits
+
+    def _unstable(self, gains: Array, plants: TransferBatch) -> Mask:
+        """With a row for each plant and a column for each candidate."""
+        if self.space.period:
+            return self.scores(gains, plants, ["abscissa"])["abscissa"].T >= 0
+        return failures(plants, self.space.batch(gains))
 
     def objective(self, gains: Array) -> float:
         return float(self.worst(gains[None], [self.goal.minimize])[self.goal.minimize][0])
@@ -93,13 +100,17 @@ class Bench:
     def scores(self, gains: Array, plants: TransferBatch, names: Collection[str]) -> dict[str, Array]:
         """Signed scores, with a row for each candidate and a column for each plant."""
         candidate, plant = np.divmod(np.arange(len(gains) * len(plants)), len(plants))
-        loops = PolynomialLoops(plants[plant], self.space.batch(gains)[candidate], self.goal.weights)
+        loops = (
+            held_loops(self.space, gains, plants, self.scenario)
+            if self.space.period
+            else PolynomialLoops(plants[plant], self.space.batch(gains)[candidate], self.goal.weights)
+        )
         scores = loops.scores(names, self.scenario)
         return {name: badness(name, values).reshape(len(gains), -1) for name, values in scores.items()}
 
     def add_worst_of(self, plants: TransferBatch, gains: Array) -> bool:
         """Adds, for each score, the one of these plants that is worse with this controller than any on the bench."""
-        unstable = failures(plants, self.space.batch(gains[None]))[:, 0]
+        unstable = self._unstable(gains[None], plants)[:, 0]
         if unstable.any():
             return self.add(plants[np.flatnonzero(unstable)[:: unstable.sum() // 3 + 1]])
         known, scores = self.worst(gains[None], self.goal.names), self.scores(gains[None], plants, self.goal.names)

@@ -1,7 +1,8 @@
 """Alternates between tuning on a few plants and looking for worse ones, until neither changes anything."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,7 @@ class Session:
         scenario: Scenario | None,
         deadline: Deadline,
         seed: int,
+        period: float = 0.0,
     ) -> None:
         self.plant, self.goal, self.scenario, self.deadline, self.seed = plant, goal, scenario, deadline, seed
         self.rng, self.finished, self._verifying = np.random.default_rng(seed), False, 0.0
@@ -70,8 +72,8 @@ class Session:
         nominal, corners = Transfer.of(linear.nominal), self.rng.permutation(linear.corners(self.rng, 256))
         self.corners = linear.sample(corners)
         few = linear.listed[:8] or [nominal, *map(linear.exact_member, linear.from_unit(corners[:7]))]
-        self.few = PlantSet(member.system() for member in few)
-        self.space = Space(structure, tf, TransferBatch.of([nominal]))
+        self.few = PlantSet(replace(member, delay=member.delay + Fraction(period / 2)).system() for member in few)
+        self.space = Space(structure, tf, TransferBatch.of([nominal]), period)
         self.bench = Bench(self.space, goal, scenario if self.is_linear else None, self.space.nominal)
         if not self.is_linear and scenario is not None and set(goal.names) & set(TIME_SCORES):
             self.bench = ScenarioBench(self.space, goal, self.corners, plant, scenario, deadline)
@@ -143,6 +145,8 @@ class Session:
         for need in best.verification.requirements:
             if need.provable and need.status != "proved" and best.verification.status == "proved":
                 notes.append(f"The limit on {need.name} is only sampled. {need.explanation}")
+        if self.space.period:
+            notes.append(f"Tuned as it runs: sampled every {self.space.period:g} by Tustin's rule, and held.")
         if not self.finished:
             notes.append("The search ended before it settled, so a better controller may exist. Raise time_limit.")
         return notes
@@ -161,7 +165,11 @@ class Session:
         """Stabilising gains, best first."""
         everyone = Bench(self.space, self.goal, None, self.bench.plants)
         everyone.add(self.corners)
-        guesses = first_guesses(self.space, self.few, everyone.plants, self.deadline)
+        # Half a period of dead time is no model of a hold, but it is near enough for guesses, which are then ranked.
+        nominal, plants = (
+            replace(each, delay=each.delay + self.space.period / 2) for each in (self.space.nominal, everyone.plants)
+        )
+        guesses = first_guesses(replace(self.space, nominal=nominal), self.few, plants, self.deadline)
         if not len(guesses):
             raise diagnosis.nothing_stabilises(self.space, self.deadline)
         guesses = self.rng.permutation(guesses)[:GUESSES]

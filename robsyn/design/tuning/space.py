@@ -21,11 +21,15 @@ _OFF_ROUND = 1.0137
 
 @dataclass(frozen=True)
 class Space:
-    """`tf` is the derivative's filter, or None for one that follows the derivative time."""
+    """`tf` is the derivative's filter, or None for one that follows the derivative time.
+
+    With a `period`, the controllers are sampled by Tustin's rule.
+    """
 
     structure: str
     tf: float | None
     nominal: TransferBatch
+    period: float = 0.0
 
     @property
     def free(self) -> list[int]:
@@ -39,8 +43,11 @@ class Space:
 
     @property
     def shortest_filter(self) -> float:
-        """Without this floor, a plant with two more poles than zeros could be made as fast as one likes."""
-        return 1 / (FASTEST_FILTER * max(self.corners)) if self.corners else 0.0
+        """Without this floor, a plant with two more poles than zeros could be made as fast as one likes.
+
+        Tustin's rule would give a filter below half a period a negative pole, which makes the control ring.
+        """
+        return max(1 / (FASTEST_FILTER * max(self.corners)) if self.corners else 0.0, self.period / 2)
 
     def batch(self, gains: Array) -> TransferBatch:
         (kp, ki, kd), tf = gains.T, self.filters(gains)
@@ -51,7 +58,8 @@ class Space:
 
     def controller(self, gains: Array) -> PID:
         kp, ki, kd = gains
-        return PID(kp, ki, kd, self.filters(gains[None])[0])
+        pid = PID(kp, ki, kd, self.filters(gains[None])[0])
+        return pid.sample(self.period, "tustin") if self.period else pid
 
     @cached_property
     def corners(self) -> list[float]:
