@@ -1,32 +1,8 @@
-"""The sampled-data problems with known answers, and an independent model of a loop with a hold."""
+"""An independent model of a loop with a hold."""
 
 import control
 import numpy as np
 from scipy.linalg import expm
-
-import robsyn as rs
-
-LAG = rs.ParametricPlant("K*exp(-theta*s)/(tau*s + 1)", {"K": (0.8, 1.2), "tau": (8, 12), "theta": (1.5, 2.5)})
-INTEGRATING = rs.ParametricPlant(
-    "K*exp(-theta*s)/(s*(tau*s + 1))", {"K": (0.8, 1.2), "tau": (1, 2), "theta": (0.2, 0.6)}
-)
-REACTOR = rs.IntervalPlant(
-    [(-0.0291, -0.0245), (-0.0199, -0.0127), (-0.000574, -0.0003549)],
-    [1, (0.5801, 0.903), (0.1002, 0.2299), (0.0062, 0.0142), (0.0001094, 0.0002412)],
-)
-
-
-def resonant(low=380):
-    return rs.ParametricPlant("1/(s + 1) + s/(s^2 + 0.2*s + q)", {"q": (low, 420)})
-
-
-# The family, its controller, and the first period at which Tustin's form of that loses a member.
-PROBLEMS = {
-    "lag": (LAG, rs.PID(2, 0.25), 9.142683),
-    "integrating": (INTEGRATING, rs.PID(0.3, 0.02), 5.057267),
-    "reactor": (REACTOR, rs.PID(-1.238, -0.029706), 3.571007),
-    "resonant": (resonant(), rs.PID(2, 1), 0.142286),
-}
 
 
 def discretised(plant, period):

@@ -1,5 +1,7 @@
 """A discrete controller on a continuous family: the aliasing sum for a box, and balls for each member of a set."""
 
+from contextlib import suppress
+
 import numpy as np
 from flint import fmpq
 
@@ -24,19 +26,36 @@ UNBOUNDED = (
     "or the dead time touches 0 inside the ranges."
 )
 _READ_BEFORE = " The output is read just before the hold moves."
+_MEMBERS_AT_ONCE = 8
+
+
+def held_abscissae(question: Question) -> Abscissae:
+    """A point outside the family may give no loop. It then counts as stable, which costs at most a witness."""
+    closed = ClosedFamily(question.plant, question.controller)
+
+    @np.errstate(all="ignore")
+    def measure(points: Array) -> Array:
+        found = np.full(len(points), -np.inf)
+        for row, point in enumerate(points):
+            with suppress(ValueError):
+                found[row] = closed(point[None]).scores(["abscissa"])["abscissa"][0]
+        return found
+
+    return measure
 
 
 @once
 def _abscissae(question: Question) -> Abscissae:
+    """The same for members, among which those that there is no time for count as stable."""
     closed = ClosedFamily(question.plant, question.controller)
 
     def measure(points: Array) -> Array:
-        # Members that there is no time for count as stable, which costs at most a witness.
         found = np.full(len(points), -np.inf)
-        for start in range(0, len(points), 8):
+        for start in range(0, len(points), _MEMBERS_AT_ONCE):
             if start and question.deadline.expired:
                 break
-            found[start : start + 8] = closed(points[start : start + 8]).scores(["abscissa"])["abscissa"]
+            rows = slice(start, start + _MEMBERS_AT_ONCE)
+            found[rows] = closed(points[rows]).scores(["abscissa"])["abscissa"]
         return found
 
     return measure

@@ -14,7 +14,7 @@ from robsyn.report.wording import SCORE_TITLES
 from robsyn.support.arrays import ComplexArray
 from robsyn.support.plotting import BLUE, GREY, SKY, VERMILION
 
-_MOST_DOTS = 700
+_MOST_DOTS, _MOST_POLES = 700, 200
 
 
 def loop_figures(subject: Subject) -> Iterator[Figure]:
@@ -23,9 +23,11 @@ def loop_figures(subject: Subject) -> Iterator[Figure]:
     if not subject.sampled_controller:
         delayed = subject.linear and subject.verification.tried.family.has_delay
         which = "The dominant poles, of infinitely many," if delayed else "The poles"
+        which = "The poles in z, which are stable inside the unit circle," if subject.period else which
         yield draw("Closed-loop poles", f"{which} for {subject.scope}{linearised}.", partial(_poles, subject=subject))
     if "ms" in subject.verification.scores and subject.verification.status != "refuted":
         caption = f"The gain of S = 1/(1 + G C) for {subject.scope}{linearised}. Its peak is Ms."
+        caption += " It holds at the samples, up to half the sampling frequency." * bool(subject.period)
         yield draw("Sensitivity", caption, partial(_sensitivity, subject=subject))
     scores = subject.verification.scores
     pair = ("iae", "ise") if "iae" in scores else ("hinf_norm", "h2_norm")
@@ -41,6 +43,8 @@ def loop_figures(subject: Subject) -> Iterator[Figure]:
 
 def _pole_sets(subject: Subject) -> list[ComplexArray]:
     """With dead time, those within a turn or two of it."""
+    if subject.period:
+        return [poles[np.argsort(-np.abs(poles))[:_MOST_POLES]] for poles in subject.loops.poles()]
     pairs = zip(subject.loops.poles(), subject.systems, strict=True)
     return [poles[np.abs(poles) * getattr(system, "delay", 0) < 10] for poles, system in pairs]
 
@@ -54,8 +58,13 @@ def _poles(ax: Any, subject: Subject) -> None:
     ax.plot(sets[0].real, sets[0].imag, "x", color=BLUE, label="nominal")
     if worst := subject.worst:
         ax.plot(sets[worst].real, sets[worst].imag, "+", color=VERMILION, markersize=8, label=subject.worst_label)
-    ax.axvline(0, color=GREY, linewidth=1)
     ax.set(xlabel="real part", ylabel="imaginary part")
+    if subject.period:
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 181))
+        ax.plot(circle.real, circle.imag, "-", color=GREY, linewidth=1)
+        ax.set_aspect("equal", adjustable="datalim")
+        return
+    ax.axvline(0, color=GREY, linewidth=1)
     sizes = np.abs(everything[everything != 0])
     if np.abs(everything.imag).max(initial=0) < 1e-6 * sizes.max(initial=0):
         ax.set_ylim(-sizes.min(), sizes.min())
@@ -66,10 +75,12 @@ def _poles(ax: Any, subject: Subject) -> None:
 
 def _sensitivity(ax: Any, subject: Subject) -> None:
     worst = subject.numbers.index(subject.verification.tried.worst("ms"))
-    poles = subject.loops.poles()[worst]
+    poles = subject.loops.rates()[worst]
     sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
     low, high = sizes.min() / 20, min(sizes.max() * 20, sizes.min() * 1e6)
-    if isinstance(subject.systems[worst], DelayedSystem):
+    if subject.period:
+        low, high = min(low, 0.1 / subject.period), np.pi / subject.period
+    elif isinstance(subject.systems[worst], DelayedSystem):
         high = max(40 / subject.systems[worst].delay, 2 * abs(poles[0]))
     near = pole_grid(poles[None, :20])[0] if poles.size else np.empty(0)
     omega = np.unique(np.concatenate([np.geomspace(low, high, 300), near[(near > low) & (near < high)]]))

@@ -33,7 +33,11 @@ def study_figures(results: Results, subjects: Mapping[str, Subject]) -> Iterator
     feedback = all(trial.nz2 is None for trial in study.trials)
     linear = study.plant.is_linear
     gains = {name: pair for name, subject in subjects.items() if (pair := _pi_gains(subject))}
-    rules_for_pi = any(trial.entry.method.name in ("algebraic_pi", "tune") for trial in study.trials)
+    # The region is of continuous controllers, and says nothing of one that runs at a period.
+    continuous = (
+        trial.entry for trial in study.trials if not trial.entry.period and "period" not in trial.entry.arguments
+    )
+    rules_for_pi = any(entry.method.name in ("algebraic_pi", "tune") for entry in continuous)
     if feedback and (gains or rules_for_pi) and study.plant.shape == (1, 1):
         drawn = [subjects[name] for name in gains]
         loops = [(each.trial.entry.scenario, Transfer.of(each.controller).static_gain) for each in drawn]
@@ -50,7 +54,9 @@ def study_figures(results: Results, subjects: Mapping[str, Subject]) -> Iterator
             yield comparison_figure(dict(list(rivals.items())[:_MOST_LINES]))
     if feedback and subjects:
         yield from disturbance_figures(next(iter(subjects.values())))
-    if judged := {name: s for name, s in subjects.items() if s.trial.entry.method.name == "small_gain_pid"}:
+    if judged := {
+        name: s for name, s in subjects.items() if s.trial.entry.method.name == "small_gain_pid" and not s.period
+    }:
         caption = (
             "The condition holds where the curve stays below 1. It is sufficient only: breaking it refutes nothing."
         )
@@ -76,14 +82,19 @@ def design_figures(design: Any, subject: Subject) -> Iterator[Figure]:
         if design.region.settings:
             yield draw("Poles in their region", "Of the loop that was designed for.", design.plot_poles)
     pid = design.controller
-    if isinstance(pid, PID) and pid.kd and subject.linear:
+    if isinstance(pid, PID) and pid.kd and subject.linear and not subject.period:
         region = partial(pid_region, subject.trial.plant, kd=pid.kd)
         title = f"Stabilising PIDs with kd = {shown(pid.kd)}{', without the filter' if pid.tf else ''}"
         yield _region_figure(title, region, {subject.trial.entry.name: (pid.kp, pid.ki)}, _WHOLE_FAMILY)
 
 
 def _pi_gains(subject: Subject) -> tuple[float, float] | None:
-    if subject.sampled_controller or not subject.controller.issiso() or (subject.controller.nstates or 0) > 1:
+    if (
+        subject.sampled_controller
+        or subject.period
+        or not subject.controller.issiso()
+        or (subject.controller.nstates or 0) > 1
+    ):
         return None
     exact = Transfer.of(subject.controller)
     if len(exact.num) > len(exact.den) or exact.den[1:] not in ((), (0,)):

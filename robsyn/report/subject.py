@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from robsyn import limits
 from robsyn.loops.base import Loops
 from robsyn.loops.close import ClosedFamily, Wiring
 from robsyn.models.families.plant_set import PlantSet
@@ -36,6 +37,11 @@ class Subject:
     @property
     def sampled_controller(self) -> bool:
         return isinstance(self.controller, SampledController)
+
+    @property
+    def period(self) -> float:
+        """That of a discrete linear controller, or 0."""
+        return getattr(self.controller, "dt", 0) or 0
 
     @cached_property
     def telling_score(self) -> str:
@@ -102,6 +108,7 @@ class Subject:
             return self.trial.entry.scenario
         settling = self.verification.scores["settling_time"]
         slowest = settling[np.isfinite(settling)].max(initial=0)
+        slowest = min(slowest, limits.CONTROLLER_SAMPLES * self.period / 2) if self.period else slowest
         return Scenario(float(f"{1.3 * slowest:.2g}") or response_time(self.systems, self.controller), setpoint=1)
 
     def nominal_run(self, scenario: Scenario) -> Simulation:

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import control
 
 from robsyn.errors import InputError
+from robsyn.exact.feedback import HELD
 from robsyn.exact.polynomials import fraction
 from robsyn.models.families.family import ExactPoint, Family
 from robsyn.models.numbers import shortest_decimal
+from robsyn.proofs.held import held_abscissae
 from robsyn.proofs.question import Finding, Question
 from robsyn.proofs.screening import single_loop_abscissae
 from robsyn.proofs.table import settle
@@ -38,7 +40,8 @@ class Bracket:
         self.proved: Bound | None = None
         self.refuted: Bound | None = None
         self.least_unproved, self.most_unrefuted, self.obstacle = math.inf, 0.0, ""
-        self.abscissae = single_loop_abscissae(self._ask(plant))
+        question = self._ask(plant)
+        self.abscissae = (held_abscissae if question.time == HELD else single_loop_abscissae)(question)
 
     @property
     def lower(self) -> float:

@@ -94,7 +94,8 @@ def robustness_margin(
     (4.0, 4.0)
     """
     deadline, family = Deadline(time_limit), as_linear_plant(plant, discrete=True)
-    bracket = Bracket(family, as_controller(controller, family.timebase), deadline, whole_number(seed, "seed"))
+    system = as_controller(controller, family.timebase if family.timebase.is_discrete else None)
+    bracket = Bracket(family, system, deadline, whole_number(seed, "seed"))
     bracket.attempt(0.0)
     certain = not family.has_interior
     if bracket.proved and not certain:

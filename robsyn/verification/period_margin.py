@@ -84,7 +84,7 @@ def period_margin(
     >>> round(margin.lower, 2), round(margin.upper, 2)
     (0.5, 0.5)
     """
-    deadline, family, seed = Deadline(time_limit), as_linear_plant(plant), whole_number(seed, "seed")
+    deadline, family, seed = Deadline(time_limit), as_linear_plant(plant, discrete=True), whole_number(seed, "seed")
     system = as_controller(controller, None)
     if family.timebase.is_discrete or system.dt:
         raise InputError(

@@ -145,7 +145,7 @@ def worst_case(
     stability = job.linear(family, system, wiring).verdict
     if obstacle := job.bounds.obstacle(name):
         others = ", ".join(each for each in known if not job.bounds.obstacle(each))
-        raise InputError(f"{obstacle} Those that can be bounded here: {others}.")
+        raise InputError(obstacle + (f" Those that can be bounded here: {others}." if others else " Use verify."))
     return bracket(job.bounds, stability, name, positive_number(tolerance, "tolerance"), deadline)
 
 

@@ -11,23 +11,21 @@ from flint import ctx
 from scipy.optimize import brentq
 
 import robsyn as rs
+from benchmarks.sampled import LAG, PROBLEMS, resonant
 from robsyn.exact import aliasing, checker, held
 from robsyn.exact.budget import UNLIMITED
 from robsyn.models.coerce import as_plant
+from robsyn.models.tustin import tustin
 from robsyn.proofs.decide import decide
 from robsyn.proofs.held import by_aliasing
 from robsyn.proofs.question import Question
 from robsyn.support.deadline import Deadline
 from tests import trials
-from tests.held_loops import LAG, PROBLEMS, discretised, resonant, spectral_radius
+from tests.held_loops import discretised, spectral_radius
 
 
 def verdict(plant, controller, seconds=30):
     return decide(Question(as_plant(plant), controller, Deadline(seconds)))
-
-
-def tustin(controller, period):
-    return controller.sample(period, "tustin")
 
 
 @pytest.mark.parametrize(

@@ -5,17 +5,15 @@ import numpy as np
 import pytest
 
 import robsyn as rs
+from benchmarks.sampled import INTEGRATING, LAG, PROBLEMS
 from robsyn.loops.held import loop, steps
-from tests.held_loops import INTEGRATING, LAG, PROBLEMS, discretised, fine_run
+from robsyn.models.tustin import tustin
+from tests.held_loops import discretised, fine_run
 
 PI = rs.PID(2, 0.25)
 ONE_LAG = rs.DelayedSystem("1/(10*s + 1)", 2.5)
 TWO_LOOPS = control.ss([[-1, 0.3], [0, -0.5]], [[1, 0.4], [-0.2, 1]], [[1, 0], [0.5, 1]], [[0, 0.1], [0, 0]])
 TWO_PIS = control.ss(np.eye(2), 0.5 * np.eye(2), np.diag([0.5, 0.3]), np.diag([0.6, 0.4]), 0.5)
-
-
-def tustin(controller, period):
-    return controller.sample(period, "tustin")
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import robsyn as rs
+from benchmarks.sampled import LAG, PROBLEMS
 from robsyn.models.tustin import tustin
 from tests import trials
-from tests.held_loops import LAG, PROBLEMS, spectral_radius
+from tests.held_loops import spectral_radius
 
 
 @pytest.mark.trial

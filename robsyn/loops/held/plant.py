@@ -53,7 +53,9 @@ class HeldPlant:
     def each(cls, plants: TransferBatch, period: float) -> list["HeldPlant"]:
         check_delay(float(plants.delay.max()), period)
         found = []
-        for num, padded, delay in zip(plants.num, plants.den, whole_if_near(plants.delay / period), strict=True):
+        for num, padded, delay in zip(
+            plants.num, plants.den, whole_if_near(plants.delay.clip(0) / period), strict=True
+        ):
             den = np.trim_zeros(padded, "f")
             powers = period ** np.arange(len(den))
             den, num = (den * powers)[None], (np.pad(num, (len(den), 0))[-len(den) :] * powers)[None]
