@@ -36,10 +36,12 @@ def held_controls(run, count):
 
 
 @pytest.mark.parametrize("to", ["c", "structured_text"])
+@pytest.mark.parametrize("in_z", [False, True])
 @pytest.mark.parametrize("name", LOOPS)
-def test_code_gives_the_run_of_simulate(name, to, tmp_path):
+def test_code_gives_the_run_of_simulate(name, in_z, to, tmp_path):
     plant, controller, options = LOOPS[name]
     scenario, stepped = rs.Scenario(SAMPLES * PERIOD, STEPS, **options), plant.sample(PERIOD)
+    plant = stepped if in_z else plant
     step = built(
         rs.verify(plant, controller, scenario=scenario, scores=[]), to, tmp_path, None if plant.issiso() else 2
     )

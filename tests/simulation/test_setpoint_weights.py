@@ -97,3 +97,13 @@ def test_the_one_path_ise_is_never_proved_under_weights():
     assert not result.passed
     with pytest.raises(rs.InputError, match="set-point weights"):
         rs.worst_case(plant, pid(0, 0, 0.2), "ise")
+
+
+@pytest.mark.parametrize("in_z", [False, True])
+def test_sampled_loops_have_both_paths(in_z):
+    plant, sampled = LAGS.sample(0.02) if in_z else LAGS, pid(0, 0, 0.2).sample(0.02, "tustin")
+    time = np.linspace(0, 30, 6001)
+    result = rs.verify(plant, sampled, {"ise": 0.9})
+    wanted = np.trapezoid(true_run(LAGS, 0, 0, 0.2, time, 1)[0] ** 2, time)
+    assert result.worst_scores["ise"] == pytest.approx(wanted, rel=1e-2)
+    assert result.requirements[0].status == "sampled" and not result.passed
