@@ -86,7 +86,7 @@ class Export:
         if not verified.passed:
             lines.append(f"THIS CONTROLLER DID NOT PASS. {' '.join(verified.failures)}")
         if verified.status == "proved" and self.actuation.limits:
-            lines.append("The proof is of the linear loop, within the limits.")
+            lines.append("The proof is of the linear loop, and does not cover an output that is at its limits.")
         return lines
 
     def _law(self) -> list[str]:
