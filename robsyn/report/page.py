@@ -39,7 +39,7 @@ class Section:
     name: str
     anchor: str
     outcome: ControllerOutcome
-    definition: list[tuple[str, str]] = field(default_factory=list)
+    definition: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     tables: list[TextTable] = field(default_factory=list)
@@ -85,7 +85,7 @@ def render(results: Results) -> str:
 
 def _fill(section: Section, subject: Subject, detailed: bool) -> None:
     outcome, verification = section.outcome, subject.verification
-    section.definition = controller_definition(outcome.controller)
+    section.definition = controller_definition(outcome.controller, outcome.parameters)
     section.notes = list(outcome.notes)
     section.tables = [score_table(verification, outcome.requirements)]
     if not detailed or outcome.design is None:

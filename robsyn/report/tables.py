@@ -1,6 +1,6 @@
 """The report's tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -84,15 +84,13 @@ def coefficients(system: Any) -> list[tuple[str, str]]:
     return []
 
 
-def controller_definition(controller: Any) -> list[tuple[str, str]]:
-    """A PID in both its forms, and any other controller by its coefficients."""
+def controller_definition(controller: Any, parameters: Collection[str]) -> list[str]:
+    """A PID in each form that its design's parameters do not show, and any other controller by its coefficients."""
     if not isinstance(controller, PID):
-        return coefficients(controller)
+        return [f"{name} = {text}" for name, text in coefficients(controller)]
     terms = {"Kc": controller.kp, "Ti": controller.ki, "Td": controller.kd, "N": controller.kd}
     standard = {name: value for name, value in controller.standard_gains.items() if terms[name] and controller.kp}
-    parallel = {name: value for name, value in controller.gains.items() if value or name in ("kp", "b", "c")}
-    forms = [(", ".join(form), ", ".join(shown(value, 6) for value in form.values())) for form in (parallel, standard)]
-    return [form for form in forms if form[0]]
+    return [shown(form, 6) for form in ({} if "kp" in parameters else controller.gains, standard) if form]
 
 
 def norm_table(norms: dict[str, float]) -> TextTable | None:

@@ -113,13 +113,15 @@ class ControllerOutcome:
     ) -> "ControllerOutcome":
         brackets = brackets or {}
         norms = {name: getattr(design, name, None) for name in _NORMS}
+        # A plain gain takes on the period of a discrete plant only when it is verified.
+        discrete = bool(getattr(verification.controller, "dt", 0))
         return cls(
             entry.method.name,
             verification.status,
             verification.passed,
             design.parameters,
             verification.worst_scores,
-            design.controller,
+            verification.controller if discrete else design.controller,
             verification.explanation,
             verification.failures,
             design.notes + verification.notes,
@@ -129,7 +131,7 @@ class ControllerOutcome:
             design,
             verification,
             tuple(RequirementOutcome.of(each, brackets.get(each.name)) for each in verification.requirements),
-            actuation=verification.actuation if getattr(design.controller, "dt", 0) else None,
+            actuation=verification.actuation if discrete else None,
         )
 
     @classmethod

@@ -91,3 +91,11 @@ def test_results_keep_the_digits_that_floats_lack(saved, tmp_path, controller):
     summary.controllers["level loop"] = replace(summary["level loop"], controller=controller)
     (tmp_path / "results.json").write_text(summary_to_json(summary))
     assert exact_entries(rs.load_results(tmp_path)["level loop"].controller) == exact_entries(controller)
+
+
+def test_a_gain_has_the_period_of_its_plant(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'plant = {kind = "interval", num = [[0.1, 0.2]], den = [1, -0.9], dt = 0.5}\n'
+        'controllers.gain = {method = "pid", kp = 3}'
+    )
+    assert "Period: 0.5" in rs.export(rs.load_study(tmp_path / "study.toml").run()["gain"], "c")

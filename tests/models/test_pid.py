@@ -64,7 +64,7 @@ def study(tmp_path, keys):
 def test_a_study_takes_either_form(tmp_path):
     results = study(tmp_path, "Kc = 2, Ti = 4, Td = 0.5, b = 0.5, c = 0").run()
     report = results.save(tmp_path / "out").read_text(encoding="utf-8")
-    assert "Kc, Ti, Td, N = 2, 4, 0.5, 10" in report and "kp, ki, kd, tf, b, c = 2, 0.5, 1, 0.05, 0.5, 0" in report
+    assert "Kc = 2, Ti = 4, Td = 0.5, N = 10" in report and "kd = 1, tf = 0.05, b = 0.5, c = 0" in report
     assert rs.load_results(tmp_path / "out")["c"].controller.gains == rs.PID(2, 0.5, 1, 0.05, 0.5, 0).gains
     # With no overshoot, the IAE is (1 + kp (1 - b))/ki.
     assert results["c"].worst["iae"] == pytest.approx(4, rel=1e-4)
