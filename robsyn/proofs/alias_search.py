@@ -24,10 +24,10 @@ _MORE_ALIASES = -1
 
 
 class NoHalfPlane(Exception):
-    """A cell stays too close to zero, or its aliases stay `unbounded`, however small it is made."""
+    """A cell stays too close to zero, or its aliases stay unbounded, however small it is made."""
 
-    def __init__(self, box: Ranges, unbounded: bool = False) -> None:
-        self.box, self.unbounded = box, unbounded
+    def __init__(self, box: Ranges) -> None:
+        self.box = box
 
 
 @dataclass
@@ -59,14 +59,13 @@ def search_aliasing(whole: AliasCell, budget: Budget, is_hopeless: Callable[[Ran
         check_size("the number of cells", count := count + 1, CELLS)
         while (step := _step(piece.cell, piece.terms, budget)) == _MORE_ALIASES:
             if 2 * piece.terms > TERMS:
-                raise NoHalfPlane(box[:-1], unbounded=True)
+                raise NoHalfPlane(box[:-1])
             piece.terms *= 2
         if isinstance(step, list):
             return step
         (low, high), (first, last) = box[step], whole.ranges[step]
         if depth >= DEPTH or (high - low) * 2**_HALVINGS < last - first:
-            found = piece.cell.enclosure(piece.terms, budget)
-            raise NoHalfPlane(box[:-1], unbounded=not (found and found.disc.spread.is_finite()))
+            raise NoHalfPlane(box[:-1])
         if step < len(box) - 1 and (depth > deepest + 4 or count % 128 == 0):
             deepest = max(deepest, depth)
             if is_hopeless(box[:-1]):

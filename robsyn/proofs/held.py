@@ -22,8 +22,8 @@ FEEDTHROUGH = (
     "of the sensor or the actuator."
 )
 UNBOUNDED = (
-    "The aliasing sum could not be bounded: a mode with little or no damping lies above half the sampling frequency, "
-    "or the dead time touches 0 inside the ranges."
+    "The aliasing sum could not be bounded closely enough. That happens with an undamped mode above half the sampling "
+    "frequency, a plant that is thousands of times faster than the period, or a member at the edge of stability."
 )
 _READ_BEFORE = " The output is read just before the hold moves."
 _MEMBERS_AT_ONCE = 8
@@ -110,7 +110,7 @@ def by_aliasing(question: Question) -> Finding:
     except NoHalfPlane as stuck:
         if witness is None:
             is_hopeless(stuck.box)
-        return witness or undecided(UNBOUNDED if stuck.unbounded else NEAR_CIRCLE)
+        return witness or undecided(UNBOUNDED)
     cells = sum(isinstance(step, list) for step in steps)
     why = (
         f"One member's sampled loop is stable, and on each of {cells:,} cells of parameters and frequency the aliasing "

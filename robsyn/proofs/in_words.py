@@ -50,7 +50,10 @@ def subject_in_words(content: Content) -> tuple[tuple[str, str], ...]:
     claim, plant = content.get("claim", STABLE), content["plant"]
     family, member = _KINDS.get(plant["kind"], (_other, _other_member))
     lines = [] if claim == STABLE else _score(claim)
-    lines += [("Plant", family(plant)), ("Controller", _system(content["controller"])), ("Loop", content["loop"])]
+    period = content.get("period", "0")
+    controller = _system(content["controller"], "s" if period == "0" else "z")
+    lines += [("Plant", family(plant)), ("Controller", controller), ("Loop", content["loop"])]
+    lines += [("Period", _number(period, _LIMIT_DIGITS))] * (period != "0")
     is_one_plant = len(plant.get("members", ())) == 1
     if content["verdict"] == "refuted" and not is_one_plant and (point := content["evidence"]["member"]):
         lines.append(("Witness", _cut(member(plant, point))))
@@ -110,8 +113,8 @@ def _grouped(text: str) -> str:
     return f"({text})" if " + " in text or " - " in text else text
 
 
-def _polynomial(coefficients: Sequence[str]) -> str:
-    powers = ["", "s", *(f"s^{power}" for power in range(2, len(coefficients)))]
+def _polynomial(coefficients: Sequence[str], variable: str = "s") -> str:
+    powers = ["", variable, *(f"{variable}^{power}" for power in range(2, len(coefficients)))]
     return _sum(list(zip(coefficients[::-1], powers, strict=False))[::-1])
 
 
@@ -119,10 +122,10 @@ def _quotient(above: str, below: str) -> str:
     return above if below == "1" else f"{_grouped(above)} / {f'({below})' if ' ' in below or '*' in below else below}"
 
 
-def _transfer(num: Sequence[str], den: Sequence[str], delay: str = "0") -> str:
-    above = _polynomial(num)
+def _transfer(num: Sequence[str], den: Sequence[str], delay: str = "0", variable: str = "s") -> str:
+    above = _polynomial(num, variable)
     above = above if delay == "0" else _sum([(above, f"exp(-{_polynomial([delay, '0'])})")])
-    text = _quotient(above, _polynomial(den))
+    text = _quotient(above, _polynomial(den, variable))
     size = f"transfer function of order {len(den) - 1}{' with dead time' * (delay != '0')}"
     return text if len(text) <= _LONGEST else size
 
@@ -132,13 +135,14 @@ def _size(model: Content) -> str:
     return f"{_count(states, 'state')}, {_count(inputs, 'input')} and {_count(outputs, 'output')}"
 
 
-def _system(system: Content) -> str:
+def _system(system: Content, variable: str = "s") -> str:
     if "entries" in system:
-        rows = [", ".join(map(_system, row)) for row in system["entries"]]
+        rows = [", ".join(_system(entry, variable) for entry in row) for row in system["entries"]]
         size = f"{len(rows)} by {len(system['entries'][0])} transfer matrix"
         return text if len(text := f"[{'; '.join(rows)}]") <= _LONGEST else size
     if "A" not in system:
-        return _transfer([*map(_number, system["num"])], [*map(_number, system["den"])], _number(system["delay"]))
+        num, den = ([*map(_number, system[key])] for key in ("num", "den"))
+        return _transfer(num, den, _number(system["delay"]), variable)
     matrices = ", ".join(
         f"{name} = [{'; '.join(' '.join(map(_number, row)) for row in system[name])}]"
         for name in ("ABCD" if system["A"] else "D")

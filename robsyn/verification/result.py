@@ -11,6 +11,7 @@ from robsyn.loops.scores import score_name
 from robsyn.models.actuation import Actuation
 from robsyn.models.laws import SampledController
 from robsyn.models.scenario import Scenario
+from robsyn.numerics.timebase import TimeBase
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.verdict import Verdict, Witness
 from robsyn.support.arrays import Array
@@ -125,7 +126,7 @@ class Verification:
             return ("A plant of the family is unstable.", *self.faults)
         failures = [*self.faults, *(str(requirement) for requirement in self.requirements if not requirement.met)]
         if self.verdict.near_axis:
-            edge = self.tried.family.timebase.boundary
+            edge = (TimeBase.of(self.loop[0]) if self.loop else self.tried.family.timebase).boundary
             failures.insert(
                 0,
                 f"A plant of the family has a pole on the {edge}, or too near it to tell.",

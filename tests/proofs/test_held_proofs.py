@@ -140,10 +140,24 @@ def test_a_hidden_mode_on_the_circle_refutes(plant):
     assert verdict(plant, tustin(rs.PID(0.5, 0.5), 0.1)).status == "refuted"
 
 
+def test_an_undamped_mode_that_aliases_is_not_called_unstable():
+    family, gain = rs.ParametricPlant("1/(s + 1) - 0.1*s/(s^2 + q)", {"q": (400, 410)}), control.tf(0.5, 1, 0.2)
+    result = rs.verify(family, gain, scores=[])
+    assert max(spectral_radius(family.member(np.array([q])), gain) for q in np.linspace(400, 410, 11)) < 1
+    assert (result.status, result.passed) == ("sampled", True)
+    assert "undamped mode" in result.explanation
+
+
+@pytest.mark.parametrize("plant", ["1/(s - 1000)", rs.IntervalPlant([1], [1, (-1000, -900)])])
+def test_a_plant_that_overflows_within_a_period_is_refuted(plant):
+    assert rs.verify(plant, control.tf(1, 1, 10.0)).status == "refuted"
+    assert rs.simulate(plant, control.tf(1, 1, 10.0)).diverged
+
+
 def test_a_pole_at_minus_one_is_not_passed():
     result = rs.verify("1/s", control.tf(2, 1, 1.0), scores=[])
     assert result.status != "proved"
-    assert not result.passed
+    assert "unit circle" in result.failures[0]
 
 
 @pytest.mark.parametrize(
@@ -234,7 +248,7 @@ def test_the_enclosure_holds_the_return_difference_of_the_textbook_model():
 
 
 @pytest.mark.trial
-def test_no_false_verdict_near_the_critical_period(record_property):
+def test_no_false_verdict_near_the_critical_period(record_testsuite_property):
     rng, statuses = np.random.default_rng(17), []
     while len(statuses) < trials.count(quick=4, whole=300):
         family, controller, unit = random_family(rng)
@@ -258,7 +272,7 @@ def test_no_false_verdict_near_the_critical_period(record_property):
             more = [control_member(family, point) for point in family.from_unit(rng.random((30, len(family.names))))]
             assert excess(period, members + more) < 0
         statuses.append(found.status)
-    record_property("verdicts", Counter(statuses))
+    record_testsuite_property("held verdicts", Counter(statuses))
     assert statuses.count("sampled") <= len(statuses) // 20
 
 

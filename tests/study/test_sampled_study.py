@@ -77,5 +77,7 @@ def test_stored_files_still_open():
     assert stored["quick"].worst["iae"] == pytest.approx(8.06407, rel=1e-4)
     for each in stored.controllers.values():
         checked = examine_certificate(FIXTURES / each.certificate)
+        assert float(dict(checked.subject)["Period"]) == each.controller.dt
+        assert dict(checked.subject)["Controller"].endswith("/ (z - 1)")
         assert (checked.valid, checked.verdict) == (True, each.status)
     assert [trial.entry.period for trial in rs.load_study(FIXTURES / "study.toml").trials] == [1, 9.2]

@@ -16,6 +16,7 @@ from robsyn.support.arrays import Array, ComplexArray
 SHORT_LAG = 48
 # A pole at z = 0 has no logarithm, and is given that of the rounding error.
 _FASTEST = float(np.log(np.finfo(float).eps))
+_LARGEST = float(np.log(np.finfo(float).max / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class HeldLoop:
     drive: Array
 
     @classmethod
+    @np.errstate(all="ignore")
     def of(cls, plant: HeldPlant, controller: DifferenceEquations) -> "HeldLoop":
         (a, b, c, d), outputs = controller.increments, len(plant.output)
         sizes = np.cumsum([plant.order, len(a), outputs, outputs, len(d)])
@@ -71,14 +73,15 @@ class HeldLoop:
     @cached_property
     @np.errstate(all="ignore")
     def exponents(self) -> ComplexArray:
-        """The logarithms of the poles, slowest first. A plant that overflows within one period has an infinite one."""
+        """The logarithms of the poles, slowest first. A plant that overflows within one period has the largest."""
         if not np.isfinite(self.update).all():
-            return np.array([np.inf + 0j])
+            return np.array([_LARGEST + 0j])
         is_short = self.plant.lag <= SHORT_LAG
         shifted = eigenvalues(self.increment) if is_short else delayed_poles(self.opened, self.plant.lag)
         # |z|^2 - 1, without forming z, which would round a slow pole.
         growth = np.log1p(np.maximum(2 * shifted.real + np.abs(shifted) ** 2, -1)) / 2
-        found = np.maximum(growth, _FASTEST) + 1j * np.angle(1 + shifted)
+        growth = np.where(np.abs(shifted) < 1 / 2, growth, np.log(np.abs(1 + shifted)))
+        found = np.clip(growth, _FASTEST, _LARGEST) + 1j * np.angle(1 + shifted)
         return found[np.argsort(-found.real, kind="stable")]
 
     @cached_property

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robsyn import limits
+from robsyn.errors import RunTooLong
 from robsyn.loops.base import Loops, Run
 from robsyn.loops.held.frequency import Responses
 from robsyn.loops.held.loop import SHORT_LAG, HeldLoop
@@ -111,9 +112,12 @@ class HeldLoops(Loops):
         def rerun(rows: Rows, other: Scenario) -> list[Trace]:
             # A run past the limit on samples is cut short, and stands for the whole.
             duration = min(other.duration, limits.CONTROLLER_SAMPLES * self.period)
-            again = self[limited[rows]].runs(
-                other.held(duration, duration) if duration < other.duration else other, NEVER
-            )
+            try:
+                again = self[limited[rows]].runs(
+                    other.held(duration, duration) if duration < other.duration else other, deadline
+                )
+            except RunTooLong:
+                return [(np.empty(0), np.empty(0))] * len(rows)
             return [(run.time * other.duration / duration, run.samples[0]) for run in again]
 
         found = np.full(len(runs), np.inf)
