@@ -11,6 +11,8 @@ import control
 import numpy as np
 from matplotlib.axes import Axes
 
+from robsyn.design.discrete.circles import disks_in_z, image_region, require_origin
+from robsyn.design.discrete.measured import BY_IMAGE, about_image, checked_fields
 from robsyn.design.nominal import PADE_ORDER, DesignModel, design_model
 from robsyn.design.optimal import plots
 from robsyn.design.optimal.augmentation import augment
@@ -25,12 +27,14 @@ from robsyn.errors import DesignError, InputError
 from robsyn.lmi.regions import Region, RegionLike, as_region
 from robsyn.loops.norms import GainCurve, is_stable
 from robsyn.models.accepted import Number, Weights
+from robsyn.models.bilinear import from_state_image, system_image, without_lag
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.realisation import Realisation
 from robsyn.models.split_weight import Weight
 from robsyn.models.systems import as_state_space
 from robsyn.models.weights import Weighting, read_weightings
+from robsyn.numerics.timebase import TimeBase
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 # A Padé model has misled the design if the true norm is this many times its own. These orders are then tried in turn.
@@ -54,6 +58,8 @@ class SensitivityDesign(NormDesign):
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Plot each weighted channel's largest singular value against the ceiling that its weight sets."""
+        if self.plant.dt:
+            return super().plot(ax)
         omega = plots.frequencies(self.closed_loop.A)
         g, c = Realisation.of(self.plant), Realisation.of(self.controller)
         unweighted = [weight.unweighted() for weight in self.weights]
@@ -118,7 +124,8 @@ def mixed_sensitivity(
     >>> design.hinf_norm <= 1.02
     True
     """
-    deadline, family, poles = Deadline(time_limit), as_plant(plant), as_region(region)
+    deadline, family = Deadline(time_limit), as_plant(plant, discrete=True)
+    poles = as_region(region, in_s=not family.dt)
     choices = partial(read_options, method=method, solver=solver, refine=refine)
 
     def design_at(pade_order: int) -> SensitivityDesign:
@@ -160,15 +167,22 @@ def _design(
     deadline: Deadline,
 ) -> SensitivityDesign:
     model, notes = nominal
-    system = as_state_space(model, "plant")
-    g = Realisation.of(system)
-    weights = [weighting.split for weighting in read_weightings(hinf, h2, *g.D.shape)]
+    timebase, given_region = TimeBase.of(model), poles
+    period, system = timebase.period, as_state_space(model, "plant", timebase)
+    # A discrete problem is solved as its image in s, which has the same norms.
+    g = Realisation.of(as_state_space(system_image(model, "plant"), "plant") if period else system)
+    weights = [weighting.split for weighting in read_weightings(hinf, h2, *g.D.shape, timebase)]
     if not weights:
         raise InputError("Give at least one weight, as in hinf={'S': W1, 'KS': W2} or h2={'S': W1, 'KS': W2}.")
     has_h2, has_hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))
     if gamma is not None and not has_hinf:
         raise InputError("gamma limits the H-infinity norm, but hinf has no weight.")
-    _require_poles_inside(weights, poles)
+    if period:
+        disks = disks_in_z(given_region, period)
+        require_origin(disks if has_h2 else ())
+        poles, notes = image_region(disks, period), (*notes, BY_IMAGE)
+    with about_image(period) if period else contextlib.nullcontext():
+        _require_poles_inside(weights, poles)
     limit = 1.0 if gamma is None and has_h2 and has_hinf else read_limit(gamma, "gamma")
     loop = augment(g, weights, poles)
     problem = Problem((loop.plant,), loop.hinf, loop.h2, (0, 1) if has_h2 else (1, 0), limit, math.inf, poles)
@@ -183,15 +197,20 @@ def _design(
         raise
     inner = solution.candidate.controller
     inputs = [f"r[{i}]" for i in range(system.noutputs)] + [f"d[{i}]" for i in range(system.ninputs)]
+    controller, closed = loop.controller(inner), balanced_loop(loop.unscaled(problem.close(loop.plant, inner)))
+    fields = design_fields(problem, solution, notes + _cancellation_note(g, weights, poles), loop.integrators.order)
+    if period:
+        for channel in loop.h2:
+            closed = without_lag(closed, channel.outputs, period)
+        controller, closed = from_state_image(controller, period), from_state_image(closed, period)
+        fields = checked_fields(fields, problem, [closed], given_region, period)
     return SensitivityDesign(
-        controller=named_system(loop.controller(inner), system.output_labels, system.input_labels),
-        closed_loop=named_system(
-            balanced_loop(loop.unscaled(problem.close(loop.plant, inner))), inputs[: loop.plant.nw], loop.output_labels
-        ),
+        controller=named_system(controller, system.output_labels, system.input_labels, dt=period),
+        closed_loop=named_system(closed, inputs[: loop.plant.nw], loop.output_labels, dt=period),
         method="mixed_sensitivity",
-        plant=named_system(g, system.input_labels, system.output_labels),
+        plant=named_system(Realisation.of(system), system.input_labels, system.output_labels, dt=period),
         weights=tuple(weights),
-        **design_fields(problem, solution, notes + _cancellation_note(g, weights, poles), loop.integrators.order),
+        **fields,
     )
 
 

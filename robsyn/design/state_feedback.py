@@ -7,6 +7,8 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robsyn.design.discrete.measured import norms
+from robsyn.design.discrete.state_gain import state_gain
 from robsyn.design.optimal.placement import small_gain_in_region
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_count, read_options, read_problem, read_system
@@ -100,29 +102,36 @@ def state_feedback(
     count = first.ninputs if ncon is None else whole_number(ncon, "ncon", least=1)
     if _is_pair(P) and count != first.ninputs:
         raise InputError(f"ncon is {count}, but it must be the number of columns of B, which is {first.ninputs}.")
+    period, in_s = first.dt or 0, None if first.dt else region
     if count == first.ninputs and (region is not None or _is_pair(P)):
         if gamma is not None or nu is not None or whole_number(nz2, "nz2"):
             raise InputError("Every input of P is a control, so there is no norm for gamma, nu or nz2 to refer to.")
         plants = tuple(_measuring_states(Realisation.of(system).with_disturbed_inputs(), count) for system in systems)
-        problem = Problem(plants, region=as_region(region), static=True)
-        solution = small_gain_in_region(problem, read_options(problem, None, solver, refine), deadline)
+        problem = Problem(plants, region=as_region(in_s), static=True)
     else:
         read_count(count, "ncon", first.ninputs, "inputs", "a disturbance, unless a region is given")
         plants = tuple(_measuring_states(Realisation.of(system), count) for system in systems)
-        problem = read_problem(plants, nz2, gamma, nu, weights, region, static=True)
-        solution = search(problem, read_options(problem, None, solver, refine), deadline)
-    found, disturbances, controls = solution.candidate, first.input_labels[: plants[0].nw], first.input_labels[-count:]
+        problem = read_problem(plants, nz2, gamma, nu, weights, in_s, static=True)
+    options = read_options(problem, None, solver, refine)
+    if period:
+        gain, fields = state_gain(problem, region, period, options.solver, deadline)
+        costs = [problem.cost(*norms(problem, [plant.close(gain)], period)) for plant in plants]
+        worst, fields["notes"] = int(np.argmax(costs)), notes
+    else:
+        solution = (search if problem.hinf or problem.h2 else small_gain_in_region)(problem, options, deadline)
+        gain, worst = solution.candidate.controller, solution.candidate.worst_vertex
+        fields = design_fields(problem, solution, notes)
+    disturbances, controls = first.input_labels[: plants[0].nw], first.input_labels[-count:]
     loops = tuple(
-        named_system(problem.close(plant, found.controller), disturbances, first.output_labels, first.state_labels)
+        named_system(problem.close(plant, gain), disturbances, first.output_labels, first.state_labels, period)
         for plant in plants
     )
-    fields = design_fields(problem, solution, notes)
-    fields["parameters"]["gain"] = found.controller.D.tolist()
+    fields["parameters"]["gain"] = gain.D.tolist()
     return StateFeedbackDesign(
-        controller=named_system(found.controller, first.state_labels, controls),
-        closed_loop=loops[found.worst_vertex],
+        controller=named_system(gain, first.state_labels, controls, dt=period),
+        closed_loop=loops[worst],
         closed_loops=loops,
-        gain=found.controller.D.copy(),
+        gain=gain.D.copy(),
         method="state_feedback",
         **fields,
     )
@@ -134,12 +143,14 @@ def _is_pair(value: object) -> bool:
 
 def _vertices(value: Any) -> tuple[tuple[control.StateSpace, ...], tuple[str, ...]]:
     if isinstance(value, Family):
-        given, notes = (value.hull, ()) if value.hull else ((value.linear().nominal,), read_system(value)[1])
+        given, notes = (
+            (value.hull, ()) if value.hull else ((value.linear().nominal,), read_system(value, discrete=True)[1])
+        )
     elif _is_pair(value):
         order = len(real_matrix(value[0], "P.A"))
         given, notes = (state_space(value[0], value[1], np.eye(order), 0, "P"),), ()
     else:
-        given, notes = (as_system(value, "P"),), ()
+        given, notes = (as_system(value, "P", None),), ()
     if not (isinstance(given[0], control.StateSpace) and given[0].nstates):
         raise InputError("P must be a state-space model with at least one state: the gain multiplies its states.")
     return given, notes

@@ -1,13 +1,16 @@
 """H-infinity, H2 and mixed synthesis by output feedback."""
 
+from dataclasses import replace
+
 import control
 
+from robsyn.design.discrete.output_feedback import discrete_design
 from robsyn.design.optimal.balance import well_scaled
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.reading import read_mixed_problem, read_options, read_plant, read_problem, read_system
 from robsyn.design.optimal.result import NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import Solution, search
-from robsyn.lmi.regions import RegionLike
+from robsyn.lmi.regions import RegionLike, as_region
 from robsyn.models.accepted import Number, Numbers
 from robsyn.models.coerce import PlantLike
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -31,9 +34,10 @@ def hinf_synthesis(
     ----------
     P : system
         The generalised plant. Its last `nmeas` outputs are the measurements and its last `ncon` inputs the controls.
+        A discrete one gives a controller of its own period.
     nmeas, ncon : int
     region : Region or mapping, optional
-        Where the closed-loop poles must lie, such as `decay(0.1) & damping(0.5)`.
+        Where the closed-loop poles must lie, such as `decay(0.1) & damping(0.5)`, or `disk(0.9)` in z.
     gamma : float, optional
         The largest norm that is acceptable. The norm is still minimised.
     method : {"riccati", "lmi"}, optional
@@ -65,10 +69,9 @@ def hinf_synthesis(
     >>> round(hinf_synthesis(P, nmeas=1, ncon=1).hinf_norm, 1)
     0.7
     """
-    deadline, (system, notes) = Deadline(time_limit), read_system(P)
-    problem = read_problem((read_plant(system, nmeas, ncon),), 0, gamma, None, (1, 0), region)
-    solution = search(problem, read_options(problem, method, solver, refine), deadline)
-    return output_feedback_design("hinf_synthesis", system, problem, solution, notes)
+    deadline, (system, notes) = Deadline(time_limit), read_system(P, discrete=True)
+    problem = read_problem((read_plant(system, nmeas, ncon),), 0, gamma, None, (1, 0), None)
+    return _solved("hinf_synthesis", system, problem, region, (method, solver, refine), notes, deadline)
 
 
 def h2_synthesis(
@@ -104,11 +107,10 @@ def h2_synthesis(
     >>> round(h2_synthesis(P, nmeas=1, ncon=1).h2_norm, 2)
     0.7
     """
-    deadline, (system, notes) = Deadline(time_limit), read_system(P)
+    deadline, (system, notes) = Deadline(time_limit), read_system(P, discrete=True)
     plant = read_plant(system, nmeas, ncon)
-    problem = read_problem((plant,), plant.nz, None, None, (0, 1), region)
-    solution = search(problem, read_options(problem, method, solver, refine), deadline)
-    return output_feedback_design("h2_synthesis", system, problem, solution, notes)
+    problem = read_problem((plant,), plant.nz, None, None, (0, 1), None)
+    return _solved("h2_synthesis", system, problem, region, (method, solver, refine), notes, deadline)
 
 
 def mixed_synthesis(
@@ -168,10 +170,25 @@ def mixed_synthesis(
     >>> design.hinf_norm <= 0.8, design.lower_bound <= design.h2_norm <= 1.02 * design.lower_bound
     (True, True)
     """
-    deadline, (system, notes) = Deadline(time_limit), read_system(P)
-    problem = read_mixed_problem(system, nmeas, ncon, nz2, gamma, nu, weights, region)
-    solution = search(problem, read_options(problem, method, solver, refine), deadline)
-    return output_feedback_design("mixed_synthesis", system, problem, solution, notes)
+    deadline, (system, notes) = Deadline(time_limit), read_system(P, discrete=True)
+    problem = read_mixed_problem(system, nmeas, ncon, nz2, gamma, nu, weights, None)
+    return _solved("mixed_synthesis", system, problem, region, (method, solver, refine), notes, deadline)
+
+
+def _solved(
+    method: str,
+    system: control.StateSpace,
+    problem: Problem,
+    region: RegionLike,
+    choices: tuple[str | None, str | None, bool],
+    notes: tuple[str, ...],
+    deadline: Deadline,
+) -> NormDesign:
+    in_region = replace(problem, region=as_region(region, in_s=not system.dt))
+    options = read_options(in_region, *choices)
+    if system.dt:
+        return discrete_design(method, system, problem, region, options, notes, deadline)
+    return output_feedback_design(method, system, in_region, search(in_region, options, deadline), notes)
 
 
 def output_feedback_design(

@@ -37,6 +37,12 @@ class Region:
     off_center: tuple[Disk, ...] = ()
 
     def __post_init__(self) -> None:
+        # Disks that overlap inside the unit circle suit a discrete plant, so only a continuous one refuses them.
+        lows, highs = zip((-1, 1), *((center - radius, center + radius) for radius, center in self.disks), strict=True)
+        if self.damping or not self.off_center or max(lows) >= min(highs):
+            self._require_pole_in_s()
+
+    def _require_pole_in_s(self) -> None:
         # A region is convex and symmetric, so it is empty if it holds no real pole.
         if self.speeds[0] < self.speeds[1]:
             return
@@ -51,7 +57,7 @@ class Region:
         )
 
     def __and__(self, other: "RegionLike") -> "Region":
-        other = as_region(other)
+        other = as_region(other, in_s=False)
         limits = max(self.decay, other.decay), max(self.damping, other.damping), min(self.radius, other.radius)
         return Region(*limits, tuple(sorted({*self.off_center, *other.off_center})))
 
@@ -186,6 +192,7 @@ def disk(radius: Number, center: Number = 0.0) -> Region:
     radius : float
     center : float
         The origin by default. Around a negative center, a disk also sets a least decay rate and damping.
+        For a discrete plant the disk is in z.
 
     Returns
     -------
@@ -205,8 +212,15 @@ def disk(radius: Number, center: Number = 0.0) -> Region:
     return Region(off_center=(Disk(size, middle),)) if middle else Region(radius=size)
 
 
-def as_region(value: RegionLike) -> Region:
-    """A region, from a region, a mapping such as {"decay": 0.1, "damping": 0.5}, or None for the left half-plane."""
+def as_region(value: RegionLike, in_s: bool = True) -> Region:
+    """A region, from a region, a mapping such as {"decay": 0.1, "damping": 0.5}, or None for every stable pole."""
+    region = _read_region(value)
+    if in_s:
+        region._require_pole_in_s()
+    return region
+
+
+def _read_region(value: RegionLike) -> Region:
     if value is None:
         return Region()
     if isinstance(value, Region):

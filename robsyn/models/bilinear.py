@@ -57,6 +57,23 @@ def lagged(image: Realisation, period: float) -> Realisation:
     return Realisation(whole, np.vstack([0 * b, period**0.5 * rate]), np.hstack([c, d]), 0 * d)
 
 
+def lagged_outputs(image: Realisation, outputs: slice, period: float) -> Realisation:
+    """The same with the lag on these outputs alone."""
+    a, b, c, d = image
+    rate, picked = 2 / period, np.eye(len(c))[:, outputs]
+    kept, count = np.eye(len(c)) - picked @ picked.T, picked.shape[1]
+    whole = np.block([[a, np.zeros((len(a), count))], [rate * c[outputs], -rate * np.eye(count)]])
+    return Realisation(whole, np.vstack([b, rate * d[outputs]]), np.hstack([kept @ c, period**0.5 * picked]), kept @ d)
+
+
+def without_lag(image: Realisation, outputs: slice, period: float) -> Realisation:
+    """Undoes a lag on these outputs. Its states stay, hidden."""
+    a, b, c, d = (matrix.copy() for matrix in image)
+    d[outputs] = c[outputs] @ b * period**0.5 / 2
+    c[outputs] = (c[outputs] + c[outputs] @ a * period / 2) / period**0.5
+    return Realisation(a, b, c, d)
+
+
 def system_image(system: control.LTI, field: str) -> control.TransferFunction | control.StateSpace:
     """The image of a checked discrete system that has no pole at z = -1."""
     if isinstance(system, control.TransferFunction):

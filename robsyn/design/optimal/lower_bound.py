@@ -16,7 +16,7 @@ from robsyn.design.optimal.scaling import scale
 from robsyn.design.optimal.youla.dual import dual_bounds
 from robsyn.support.deadline import Deadline
 
-Kind = Literal["none", "dual", "riccati", "proved"]
+Kind = Literal["none", "dual", "riccati", "image", "proved"]
 _WEAKEST_FIRST = ("none", "dual", "riccati", "proved")
 # A cost further above its bound than this share gets a note.
 _NOTED_GAP = 0.02

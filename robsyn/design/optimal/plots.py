@@ -10,7 +10,7 @@ from robsyn.lmi.regions import Region
 from robsyn.loops.norms import GainCurve
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array, ComplexArray
-from robsyn.support.plotting import BLUE, GREY, SERIES, axes
+from robsyn.support.plotting import BLUE, GREEN, GREY, SERIES, axes
 
 _FREQUENCY = "Frequency (rad per time unit)"
 _DECADES_SHOWN = 5
@@ -24,11 +24,12 @@ def frequencies(a: Array) -> Array:
     return np.unique(np.concatenate([spread, poles.imag[poles.imag > -poles.real]]))
 
 
-def singular_values(ax: Any, channels: list[tuple[str, Realisation]], bound: float) -> Any:
-    """Each channel's largest singular value in full, and its others faintly."""
-    ax, omega, top = axes(ax), frequencies(channels[0][1].A), 0.0
+def singular_values(ax: Any, channels: list[tuple[str, Realisation]], bound: float, period: float = 0) -> Any:
+    """Each channel's largest singular value in full, and its others faintly. With a period they are images in s."""
+    ax, grid, top = axes(ax), frequencies(channels[0][1].A), 0.0
+    omega = 2 / period * np.arctan(grid * period / 2) if period else grid
     for (name, system), colour in zip(channels, SERIES, strict=False):
-        values = GainCurve(system.balanced())(omega)
+        values = GainCurve(system.balanced())(grid)
         ax.plot(omega, values[:, 0], color=colour, label=name)
         if values.shape[1] > 1:
             ax.plot(omega, values[:, 1:], color=colour, alpha=0.3, linewidth=0.8)
@@ -55,6 +56,18 @@ def _finished(ax: Any, omega: Array, top: float, bottom: float = math.inf) -> An
     ax.set(xlim=(omega[0], omega[-1]), ylim=(min(bottom, top / 10**_DECADES_SHOWN), top))
     ax.set(xscale="log", yscale="log", xlabel=_FREQUENCY, ylabel="Singular value")
     ax.legend(fontsize="small", ncols=1 + (len(ax.get_legend_handles_labels()[1]) > 4))
+    return ax
+
+
+def poles_in_z(ax: Any, values: ComplexArray, region: Region, period: float) -> Any:
+    """The poles with the unit circle, and the edge of each disk that they must lie in."""
+    ax, circle = axes(ax), np.exp(2j * np.pi * np.linspace(0, 1, 241))
+    ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
+    for radius, center in (*region.disks, *[(math.exp(-region.decay * period), 0)] * bool(region.decay)):
+        ax.plot(center + radius * circle.real, radius * circle.imag, color=GREEN, linewidth=1)
+    ax.plot(values.real, values.imag, "x", color=BLUE, label="Closed-loop poles")
+    ax.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), aspect="equal", xlabel="Real part", ylabel="Imaginary part")
+    ax.legend(fontsize="small", loc="upper left")
     return ax
 
 

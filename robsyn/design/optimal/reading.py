@@ -16,15 +16,16 @@ from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import as_list, positive_number, real_number, truth_value, whole_number
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
+from robsyn.numerics.timebase import CONTINUOUS
 
 
-def read_system(value: Any) -> tuple[control.StateSpace, tuple[str, ...]]:
+def read_system(value: Any, discrete: bool = False) -> tuple[control.StateSpace, tuple[str, ...]]:
     """The generalised plant, or the nominal member of a family with a note that says so."""
     if not isinstance(value, Family):
-        return as_state_space(value, "P"), ()
-    system, notes = design_model(as_plant(value))
+        return as_state_space(value, "P", None if discrete else CONTINUOUS), ()
+    system, notes = design_model(as_plant(value, discrete))
     note = "Designed on the nominal plant: the norms, bounds and poles are its own, and not the family's."
-    return as_state_space(system, "P"), (*notes, note)
+    return as_state_space(system, "P", None), (*notes, note)
 
 
 def read_count(value: Any, name: str, available: int, signals: str, rest: str) -> int:

@@ -15,11 +15,12 @@ from robsyn.design.optimal.problem import Channel, Problem
 from robsyn.design.optimal.search import Solution, best_bound
 from robsyn.design.result import Design
 from robsyn.lmi.regions import Region
+from robsyn.models.bilinear import state_image
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import ComplexArray
 
 # A bound that rests on the measured norm alone is rounded up by more than any tool's tolerance.
-_ROUND_UP = 1 + 1e-4
+ROUND_UP = 1 + 1e-4
 # On one plant the measured norm is the truth, and a level further above it than this says nothing.
 _LOOSEST = 1.005
 
@@ -41,9 +42,10 @@ class NormDesign(Design):
         No controller of any order that meets the limits has a lower cost. The cost is the norm that was minimised, or
         the root of the weighted sum. A bound that is costly is found on first use, within the design's `time_limit`,
         and only then joins `parameters`, `notes` and the printed form.
-    lower_bound_kind : {"proved", "riccati", "dual", "none"}
+    lower_bound_kind : {"proved", "image", "riccati", "dual", "none"}
         How that is known: in exact arithmetic; as the optimum of a regular H2 problem, in floating point; from the
-        dual of a mixed problem, by quadrature; or not at all, when the bound is 0.
+        dual of a mixed problem, by quadrature; or not at all, when the bound is 0. "image" is a proof for a discrete
+        plant's image in s, which was rounded.
     closed_loop : StateSpace
         From the disturbances to all performance outputs.
     poles : array
@@ -65,9 +67,11 @@ class NormDesign(Design):
     h2_channels: tuple[Channel, ...]
     for_lft = True
     _bound_search: BoundSearch | None = None
+    # Whether the H2 norm is the optimum of a regular problem.
+    _is_optimum: bool = False
 
     def __post_init__(self) -> None:
-        if self._bound_search and self._bound_search.is_finished:
+        if self._is_optimum or (self._bound_search and self._bound_search.is_finished):
             _ = self._lower_bound
 
     @property
@@ -81,9 +85,14 @@ class NormDesign(Design):
     @cached_property
     def _lower_bound(self) -> LowerBound:
         """Find the bound, and record it in the parameters and the notes."""
+        if self._is_optimum:
+            self.parameters.update(lower_bound=self.h2_norm / ROUND_UP, lower_bound_kind="riccati")
+            return LowerBound(self.h2_norm / ROUND_UP, "riccati")
         if not (search := self._bound_search):
             return LowerBound()
         bound = best_bound(search)
+        if self.closed_loop.dt and bound.kind == "proved":
+            bound = bound._replace(kind="image")
         if bound.value:
             self.parameters.update(lower_bound=bound.value, lower_bound_kind=bound.kind)
         note = gap_note(search.problem, search.found.cost(search.problem), bound)
@@ -105,10 +114,14 @@ class NormDesign(Design):
         named = [("H∞ channel", channel) for channel in self.hinf_channels]
         named += [("H2 channel", channel) for channel in self.h2_channels]
         named = named or [("Closed loop", Channel(slice(None), slice(None)))]
-        return plots.singular_values(ax, [(name, loop.part(*channel)) for name, channel in named], self.hinf_bound)
+        period = self.closed_loop.dt or 0
+        loop = state_image(loop, period) if period else loop
+        return plots.singular_values(ax, [(name, loop.part(*each)) for name, each in named], self.hinf_bound, period)
 
     def plot_poles(self, ax: Axes | None = None) -> Any:
         """Plot the closed-loop poles in their region."""
+        if period := self.closed_loop.dt:
+            return plots.poles_in_z(ax, self.poles, self.region, period)
         return plots.poles(ax, self.poles, self.region)
 
 
@@ -143,15 +156,15 @@ def design_fields(problem: Problem, solution: Solution, notes: tuple[str, ...], 
 
 def _bound(problem: Problem, norm: float, level: float, limit: float) -> float:
     level = level if problem.is_hull else min(level, norm * _LOOSEST)
-    return min(max(level, norm * _ROUND_UP), limit)
+    return min(max(level, norm * ROUND_UP), limit)
 
 
 def named_system(
-    system: Realisation, inputs: list[str], outputs: list[str], states: list[str] | None = None
+    system: Realisation, inputs: list[str], outputs: list[str], states: list[str] | None = None, dt: float = 0
 ) -> control.StateSpace:
-    """A continuous-time python-control system that keeps every state, whatever the user's defaults are."""
+    """A python-control system that keeps every state, whatever the user's defaults are."""
     names = {"inputs": inputs, "outputs": outputs} | ({"states": states} if states else {})
-    named = control.ss(*system, 0, **names, remove_useless_states=False)
+    named = control.ss(*system, dt, **names, remove_useless_states=False)
     # python-control keeps two lambdas here, which would stop a design from pickling.
     named.updfcn, named.outfcn = partial(_affine, named, "AB"), partial(_affine, named, "CD")
     return named
