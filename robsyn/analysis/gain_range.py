@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from robsyn.analysis.gain_regions.image import in_s
 from robsyn.analysis.gain_regions.lines import Ranges, probe_points, stable_gains
 from robsyn.analysis.gain_regions.tighten import for_family
 from robsyn.analysis.time_limited import time_limited
@@ -40,8 +41,8 @@ def gain_range(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: i
     Returns
     -------
     GainRange
-        A list of (low, high), which is empty if no gain will do. Its `exact` is true for one plant, a set and an
-        interval plant. Otherwise the ranges hold for the members tried, and the true ones may be narrower.
+        A list of (low, high), which is empty if no gain will do. Its `exact` is true for one plant, a set and a
+        continuous interval plant. Otherwise the ranges hold for the members tried, and the true ones may be narrower.
 
     Raises
     ------
@@ -53,10 +54,10 @@ def gain_range(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: i
     >>> gain_range(control.tf([6], [1, 6, 11, 6]))
     [(-1.0, 10.0)]
     """
-    deadline, given = Deadline(time_limit), as_plant(plant)
+    deadline, given = Deadline(time_limit), as_plant(plant, discrete=True)
     family = single_loop(given, "gain_range")
     found = for_family(
-        family,
+        in_s(family),
         lambda members: stable_gains(members, family.has_interior, deadline),
         _probes,
         first_order=True,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robsyn.analysis.gain_regions.image import in_s
 from robsyn.analysis.gain_regions.lines import accepts_integral_action
 from robsyn.analysis.gain_regions.membership import stabilises
 from robsyn.analysis.gain_regions.outline import Outline, outline
@@ -58,7 +59,9 @@ def pi_region(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: in
     >>> region.contains(1, 0.5), region.contains(1, 2), round(region.area, 1)
     (True, False, 13.5)
     """
-    return _region(as_plant(plant), "pi_region", "kd", 0.0, Deadline(time_limit), whole_number(seed, "seed"))
+    return _region(
+        as_plant(plant, discrete=True), "pi_region", "kd", 0.0, Deadline(time_limit), whole_number(seed, "seed")
+    )
 
 
 @time_limited()
@@ -104,7 +107,12 @@ def pid_region(
         raise InputError("pid_region needs one of kp and kd: kp for the slice in (ki, kd), or kd for that in (kp, ki).")
     name, value = ("kp", kp) if kd is None else ("kd", kd)
     return _region(
-        as_plant(plant), "pid_region", name, real_number(value, name), Deadline(time_limit), whole_number(seed, "seed")
+        as_plant(plant, discrete=True),
+        "pid_region",
+        name,
+        real_number(value, name),
+        Deadline(time_limit),
+        whole_number(seed, "seed"),
     )
 
 
@@ -116,7 +124,7 @@ def _region(given: Family, caller: str, fixed: str, value: float, deadline: Dead
         return pid_batch(**{swept: x, "ki": ki, fixed: np.full(len(x), value)})
 
     found = for_family(
-        plant,
+        in_s(plant, differentiated=(fixed, value) != ("kd", 0)),
         lambda members: _draw(members, fixed, value, plant.has_interior, deadline),
         probes,
         first_order=(fixed, value) == ("kd", 0),

@@ -51,9 +51,9 @@ def time_limited(
             call = signature.bind(*positional, **named)
             call.apply_defaults()
             given = call.arguments
-            given["plant"] = as_plant(given["plant"])
+            given["plant"] = as_plant(given["plant"], discrete=True)
             deadline = Deadline(given["time_limit"])
-            controller_order = order_of(as_controller(given["controller"])) if "controller" in given else 0
+            controller_order = order_of(as_controller(given["controller"], None)) if "controller" in given else 0
             try:
                 if not is_costly(given["plant"]) and controller_order <= limits.POLYNOMIAL_ORDER:
                     return search(*call.args, **call.kwargs)

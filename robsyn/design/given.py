@@ -7,6 +7,7 @@ from robsyn.design.result import Design
 from robsyn.errors import InputError
 from robsyn.models.accepted import Number
 from robsyn.models.controller import PID, as_controller
+from robsyn.numerics.timebase import TimeBase
 
 
 def pid(
@@ -34,16 +35,24 @@ def pid(
     build, defaults = (PID.standard, {"Ti": math.inf}) if standard else (PID, {"kp": 0})
     controller = build(**(defaults | parallel | standard), b=b, c=c)
     shown = {name: gain for name, gain in controller.gains.items() if gain or name in ("kp", "b", "c")}
-    return Design(controller, shown, "pid")
+    if (timebase := _timebase(plant)) is None:
+        return Design(controller, shown, "pid")
+    note = f"Sampled at the plant's period of {timebase.period:g} by Tustin's rule."
+    return Design(controller.sample(timebase.period, "tustin"), shown, "pid", (note,))
 
 
 def _given(**values: Number | None) -> dict[str, Number]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def _timebase(plant: Any) -> TimeBase | None:
+    """A discrete plant sets the controller's, and any controller can act on a continuous one."""
+    return own if (own := TimeBase.of(plant)).is_discrete else None
+
+
 def transfer_function(plant: Any, system: Any) -> Design:
-    return Design(as_controller(system), {}, "transfer_function")
+    return Design(as_controller(system, _timebase(plant)), {}, "transfer_function")
 
 
 def state_space(plant: Any, system: Any) -> Design:
-    return Design(as_controller(system), {}, "state_space")
+    return Design(as_controller(system, _timebase(plant)), {}, "state_space")

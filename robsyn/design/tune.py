@@ -14,6 +14,7 @@ from robsyn.models.controller import PID
 from robsyn.models.numbers import positive_number, whole_number
 from robsyn.models.scenario import Scenario, as_scenario
 from robsyn.models.weights import read_weightings
+from robsyn.numerics.timebase import TimeBase
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 
@@ -78,16 +79,21 @@ def tune(
     1.6
     """
     deadline, structure = Deadline(time_limit), lower_case_choice("structure", structure, STRUCTURES)
-    weights = read_weightings(hinf, h2, outputs=1, inputs=1)
+    family = as_plant(plant, discrete=True)
+    weights = read_weightings(hinf, h2, 1, 1, family.timebase)
     known = scores_with(weights)
     goal, scenario = (
         Goal(score_name(minimize, known), read_requirements(require, known), weights),
         as_scenario(scenario),
     )
-    family, tf = as_plant(plant), None if tf is None else PID(0, tf=tf).tf
+    tf = None if tf is None else PID(0, tf=tf).tf
     single_loop(family, "tune")
     step = 0.0 if period is None else positive_number(period, "period")
-    if step and weights:
+    if family.dt:
+        if step and not family.timebase.matches(TimeBase(step)):
+            raise InputError(f"period is {step:g}, but the plant has dt = {family.dt:g}. One loop has one period.")
+        step = family.dt
+    elif step and weights:
         raise InputError(NO_WEIGHTS_WITH_HOLD)
     session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"), step)
     best = session.run()

@@ -23,7 +23,7 @@ def as_plant(value: Any, discrete: bool = False) -> Family:
     if family.dt and not discrete:
         raise InputError(
             f"plant is a discrete-time plant, with dt = {family.dt:.12g}, and this method is for continuous time only. "
-            "Give it the continuous plant and sample the controller, or use mixed_sensitivity."
+            "Give it the continuous plant and sample the controller, or use tune or mixed_sensitivity."
         )
     if family.dt:
         checked_timebase(family.nominal, "The nominal member", family.timebase)

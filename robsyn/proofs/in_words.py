@@ -5,7 +5,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 from robsyn.exact.checker import STABLE
-from robsyn.exact.reader import number
+from robsyn.exact.reader import LOOPS, number
 from robsyn.exact.requirements import MARGINS
 
 Content = Mapping[str, Any]
@@ -49,25 +49,30 @@ def subject_in_words(content: Content) -> tuple[tuple[str, str], ...]:
     """Titled lines on the score, the plant, the controller and the loop; and on the member that refutes the claim."""
     claim, plant = content.get("claim", STABLE), content["plant"]
     family, member = _KINDS.get(plant["kind"], (_other, _other_member))
-    lines = [] if claim == STABLE else _score(claim)
+    variable = "s" if content.get("period", "0") == "0" or LOOPS[content["loop"]][1] else "z"
+    lines = [] if claim == STABLE else _score(claim, variable)
     period = content.get("period", "0")
     controller = _system(content["controller"], "s" if period == "0" else "z")
-    lines += [("Plant", family(plant)), ("Controller", controller), ("Loop", content["loop"])]
+    lines += [("Plant", family(plant, variable)), ("Controller", controller), ("Loop", content["loop"])]
     lines += [("Period", _number(period, _LIMIT_DIGITS))] * (period != "0")
     is_one_plant = len(plant.get("members", ())) == 1
     if content["verdict"] == "refuted" and not is_one_plant and (point := content["evidence"]["member"]):
-        lines.append(("Witness", _cut(member(plant, point))))
+        lines.append(("Witness", _cut(member(plant, point, variable))))
     return tuple(lines)
 
 
-def _score(claim: Content) -> list[tuple[str, str]]:
+def _score(claim: Content, variable: str) -> list[tuple[str, str]]:
     score, outputs = claim["score"], claim["outputs"]
     meaning = f"{score}, {_MEANINGS[score]}" if score in _MEANINGS else score
+    if score == "abscissa" and variable == "z":
+        meaning = "abscissa, the largest ln|z| of a pole over the period"
     if outputs is not None:
         meaning += (
             f" of the loop's output{'s' * (len(outputs) > 1)} {_cut(', '.join(map(str, outputs)))}, counted from 0"
         )
-    weights = [(f"Weight on {each['channel']}", list(map(_system, each["blocks"]))) for each in claim["weights"]]
+    weights = [
+        (f"Weight on {each['channel']}", [_system(w, variable) for w in each["blocks"]]) for each in claim["weights"]
+    ]
     return [
         ("Score", meaning + " of the weighted channels" * bool(weights)),
         *((title, _cut("diagonal of " * (len(blocks) > 1) + "; ".join(blocks))) for title, blocks in weights),
@@ -150,58 +155,63 @@ def _system(system: Content, variable: str = "s") -> str:
     return f"state-space model with {_size(system)}" + f": {matrices}" * (len(matrices) <= _LONGEST // 2)
 
 
-def _set(plant: Content) -> str:
+def _set(plant: Content, variable: str) -> str:
     first, *others = members = plant["members"]
     if not others:
-        return _system(first)
-    listed = "; ".join(map(_system, members[:4]))
-    listed = f": {listed}" if len(members) <= 4 and len(listed) <= _LONGEST else f", the first being {_system(first)}"
+        return _system(first, variable)
+    listed = "; ".join(_system(member, variable) for member in members[:4])
+    listed = (
+        f": {listed}"
+        if len(members) <= 4 and len(listed) <= _LONGEST
+        else f", the first being {_system(first, variable)}"
+    )
     return f"set of {len(members)} plants{listed}"
 
 
-def _set_member(plant: Content, point: Sequence[str]) -> str:
+def _set_member(plant: Content, point: Sequence[str], variable: str) -> str:
     index = int(number(point[0]).floor())
-    return f"plant {index}, counted from 0: {_system(plant['members'][index])}"
+    return f"plant {index}, counted from 0: {_system(plant['members'][index], variable)}"
 
 
-def _polytope(plant: Content) -> str:
+def _polytope(plant: Content, variable: str) -> str:
     return f"polytope of {_count(len(plant['vertices']), 'vertex', 'vertices')} with {_size(plant['vertices'][0])}"
 
 
-def _polytope_member(plant: Content, point: Sequence[str]) -> str:
+def _polytope_member(plant: Content, point: Sequence[str], variable: str) -> str:
     return f"the vertices weighted by {', '.join(map(_number, point))}"
 
 
-def _interval(plant: Content) -> str:
-    return f"interval plant {_transfer([*map(_range, plant['num'])], [*map(_range, plant['den'])])}"
+def _interval(plant: Content, variable: str) -> str:
+    num, den = ([*map(_range, plant[key])] for key in ("num", "den"))
+    return f"interval plant {_transfer(num, den, variable=variable)}"
 
 
-def _interval_member(plant: Content, point: Sequence[str]) -> str:
+def _interval_member(plant: Content, point: Sequence[str], variable: str) -> str:
     values, count = [*map(_number, point)], len(plant["num"])
-    return _transfer(values[:count], values[count:])
+    return _transfer(values[:count], values[count:], variable=variable)
 
 
 def _in_parameters(terms: Mapping[str, str]) -> str:
     return _sum([(_number(value), "" if product == "1" else product) for product, value in terms.items()])
 
 
-def _parametric(plant: Content) -> str:
+def _parametric(plant: Content, variable: str) -> str:
     num, den = ([*map(_in_parameters, plant[key])] for key in ("num", "den"))
     delay = _quotient(*(_in_parameters(plant["delay"][key]) for key in ("num", "den")))
     ranges = ", ".join(f"{each['name']} in {_range(each['range'])}" for each in plant["parameters"])
-    return _transfer(num, den, delay) + f", for {_cut(ranges)}" * bool(ranges)
+    return _transfer(num, den, delay, variable) + f", for {_cut(ranges)}" * bool(ranges)
 
 
-def _parametric_member(plant: Content, point: Sequence[str]) -> str:
+def _parametric_member(plant: Content, point: Sequence[str], variable: str) -> str:
     pairs = zip(plant["parameters"], point, strict=True)
     return ", ".join(f"{each['name']} = {_number(value)}" for each, value in pairs)
 
 
-def _other(plant: Content) -> str:
+def _other(plant: Content, variable: str) -> str:
     return f"family of the kind {plant['kind']}"
 
 
-def _other_member(plant: Content, point: Sequence[str]) -> str:
+def _other_member(plant: Content, point: Sequence[str], variable: str) -> str:
     return f"the member at {', '.join(map(_number, point))}"
 
 

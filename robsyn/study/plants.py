@@ -16,7 +16,7 @@ from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.study.arrays.file import holds_arrays
 from robsyn.study.arrays.models import ARRAY_KEYS, FILE_KEYS, read_models
 from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS
-from robsyn.study.systems import SYSTEM_KEYS, file_models, file_system, one_system, refuse_dead_time, system_at
+from robsyn.study.systems import SYSTEM_KEYS, file_models, file_system, in_z, one_system, refuse_dead_time, system_at
 from robsyn.study.table import Table, choice
 from robsyn.study.tables.models import read_model_table
 
@@ -27,7 +27,7 @@ def read_plant(parent: Table, value: Any, *path: str) -> Family:
     """From a table with a `kind`, or from one system."""
     if isinstance(value, str):
         with parent.located():
-            return as_plant(system_at(parent, value, *path))
+            return as_plant(system_at(parent, value, *path), discrete=True)
     table = parent.child(value, *path)
     with table.located():
         if table.get("kind") is None and any(table.get(key) is not None for key in SYSTEM_KEYS):
@@ -56,16 +56,18 @@ def _interval(table: Table) -> Family:
             "An interval plant needs one num and one den, with a row of low and high for each coefficient."
         )
     refuse_dead_time(models[0], "An interval plant")
-    num, den = (_ranges(models[0].arrays[side], side, table.source.notes) for side in POLYNOMIALS)
-    return IntervalPlant(num, den)
+    num, den = (
+        _ranges(models[0].arrays[side], side, table.source.notes, "z" if models[0].dt else "s") for side in POLYNOMIALS
+    )
+    return IntervalPlant(num, den, models[0].dt)
 
 
-def _ranges(array: NDArray, side: str, notes: list[str]) -> NDArray:
+def _ranges(array: NDArray, side: str, notes: list[str], variable: str) -> NDArray:
     """A row of low and high for each coefficient, or a vector of fixed ones. A row of two could be either."""
     if array.size == 2 and array.shape != (2, 1):
         first, second = array.ravel().tolist()
         if side == "den":
-            notes.append(f"den = [{first:g} {second:g}] is read as {first:g} s + {second:g}, not as a range.")
+            notes.append(f"den = [{first:g} {second:g}] is read as {first:g} {variable} + {second:g}, not as a range.")
         elif array.ndim == 2 and first <= second:
             notes.append(f"num = [{first:g} {second:g}] is read as a gain from {first:g} to {second:g}.")
             return array
@@ -91,9 +93,9 @@ def _listed(table: Table, key: str) -> list[Any]:
         raise InputError(f"Give either {key} or file.")
     listed = values.pop(key, None)
     if isinstance(listed, list):
-        table.values(["kind", key])
+        table.values(["kind", key, "dt"])
         limits.check_limit(f"The number of {key}", len(listed), limits.TABLE_ROWS)
-        return [system_at(table, value, key, index) for index, value in enumerate(listed)]
+        return [in_z(system_at(table, value, key, index), values.get("dt")) for index, value in enumerate(listed)]
     file = values.setdefault("file", listed)
     if not isinstance(file, str) or not file.strip().lower().endswith(_SUFFIXES):
         raise InputError(
@@ -116,5 +118,5 @@ _KINDS: dict[str, Callable[[Table], Family]] = {
     "polytope": lambda table: PolytopicPlant(_listed(table, "vertices")),
     "parametric": lambda table: _of_class(table, ParametricPlant),
     "nonlinear": _nonlinear,
-    "system": lambda table: as_plant(one_system(table, table.values(["kind", *SYSTEM_KEYS]))),
+    "system": lambda table: as_plant(one_system(table, table.values(["kind", *SYSTEM_KEYS])), discrete=True),
 }

@@ -135,7 +135,7 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
             raise InputError(
                 f"{norms[0]} weights a loop u = C (r - y), but this study's methods take a generalised plant."
             )
-        weightings = read_weightings(weights.get("hinf"), weights.get("h2"), *plant.shape)
+        weightings = read_weightings(weights.get("hinf"), weights.get("h2"), *plant.shape, plant.timebase)
     known = LFT_SCORES if generalised else scores_with(weightings)
     wanted = top.child(values.get("require", {}), "require")
     with wanted.located():

@@ -1,4 +1,4 @@
-"""Single systems as a study states them: text in s, coefficients, matrices, or a file of arrays."""
+"""Single systems as a study states them: text, coefficients, matrices, or a file of arrays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +13,7 @@ from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.numbers import as_list, exact_number, real_matrix, real_number
 from robsyn.models.systems import as_system, state_space
 from robsyn.models.transfer import Transfer
+from robsyn.numerics.timebase import TimeBase
 from robsyn.study.arrays.file import holds_arrays
 from robsyn.study.arrays.models import ARRAY_KEYS, FILE_KEYS, FileModel, read_models
 from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS, Forms
@@ -36,6 +37,17 @@ def transfer_function(num: Any, den: Any, delay: Any = 0) -> Any:
 
 def _delayed(system: Any, delay: Any) -> Any:
     return DelayedSystem(system, delay) if real_number(delay, "delay") else system
+
+
+def in_z(system: Any, dt: Any) -> Any:
+    """A system that was just built from plain numbers, as one with this period if that is not 0."""
+    if not (timebase := TimeBase.read(dt)).is_discrete:
+        return system
+    if isinstance(system, DelayedSystem):
+        raise InputError("A discrete-time model cannot have a dead time beside it. Write the delay as powers of z.")
+    if isinstance(system, control.LTI) and not system.dt:
+        system.dt = timebase.period
+    return as_system(system, "the system", timebase)
 
 
 def system_at(parent: Table, value: Any, *path: str | int) -> Any:
@@ -62,17 +74,17 @@ def one_system(table: Table, values: Mapping[str, Any], rational: str = "") -> A
 def systems_of(table: Table, values: Mapping[str, Any], rational: str) -> list[Any]:
     """The system that these keys state, or several if a file stacks their matrices."""
     if "system" in values:
-        if others := [key for key in values if key in SYSTEM_KEYS and key != "system"]:
+        if others := [key for key in values if key in SYSTEM_KEYS and key not in ("system", "dt")]:
             raise InputError(f"{others[0]} cannot stand beside system, which states the whole model.")
-        return [system_at(table, values["system"], "system")]
+        return [in_z(system_at(table, values["system"], "system"), values.get("dt"))]
     if "file" in values:
         return [file_system(model, rational) for model in file_models(table, values)]
-    if stray := [key for key in FILE_KEYS if key in values]:
+    if stray := [key for key in FILE_KEYS if key in values and key != "dt"]:
         raise InputError(f"{stray[0]} needs a file beside it.")
     arrays = {key: values[key] for key in ARRAY_KEYS if key in values}
     if table.source.states_as_outputs and arrays.keys() == {"A", "B"}:
         arrays["C"] = np.eye(len(real_matrix(arrays["A"], "the system.A")))
-    return [_system(arrays, values.get("delay", 0))]
+    return [in_z(_system(arrays, values.get("delay", 0)), values.get("dt"))]
 
 
 def file_models(table: Table, values: Mapping[str, Any], forms: Forms = (MATRICES, POLYNOMIALS)) -> list[FileModel]:
@@ -96,7 +108,7 @@ def file_system(model: FileModel, rational: str = "") -> Any:
         system = transfer_function(*(_coefficients(arrays[side], side) for side in POLYNOMIALS))
     if rational or not system.issiso():
         refuse_dead_time(model, rational or "A plant with several inputs or outputs")
-    return _delayed(system, model.delay)
+    return in_z(_delayed(system, model.delay), model.dt)
 
 
 def refuse_dead_time(model: FileModel, what: str) -> None:

@@ -23,6 +23,8 @@ from robsyn.support.plotting import BLUE, GREY, axes
 class GainRegion:
     """The controllers kp + ki/s + kd*s that stabilise a plant, with one gain fixed and two free. The set is open.
 
+    On a discrete plant they are sampled by Tustin's rule: s stands for (2/dt)(z - 1)/(z + 1).
+
     Attributes
     ----------
     gains : (str, str)

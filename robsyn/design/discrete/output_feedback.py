@@ -9,14 +9,17 @@ from scipy import linalg
 
 from robsyn.design.discrete.circles import disks_in_z, image_region, require_origin
 from robsyn.design.discrete.measured import BY_IMAGE, about_image, checked_fields
+from robsyn.design.optimal.lower_bound import LowerBound
 from robsyn.design.optimal.problem import Problem
-from robsyn.design.optimal.result import NormDesign, design_fields, named_system
+from robsyn.design.optimal.result import ROUND_UP, NormDesign, design_fields, named_system
 from robsyn.design.optimal.search import Options, search
 from robsyn.errors import DesignError
 from robsyn.lmi.regions import Disk, RegionLike
+from robsyn.loops.norms import h2_norm
 from robsyn.models.bilinear import from_state_image, lagged_outputs, state_image
 from robsyn.models.generalized import GeneralizedPlant, absorb_feedthrough
 from robsyn.models.realisation import Realisation
+from robsyn.models.systems import from_matrices
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 
@@ -28,7 +31,7 @@ _SINGULAR, _ON_CIRCLE = 1e10, 1e-7
 
 
 class _Preparation(NamedTuple):
-    """u = gain y + v is closed first, and then z is replaced by sign*z. Neither changes any norm that can be reached."""
+    """u = gain y + v is closed first, and then z is replaced by sign*z. Neither changes the optimum."""
 
     gain: Array
     sign: int
@@ -109,6 +112,10 @@ def _by_image(
     mapped = replace(problem, plants=(plant,), region=region, has_d22=bool(plant.D22.any()))
     with about_image(period, prepared.sign):
         solution = search(mapped, options, deadline)
+    # The lag makes the image's H2 problem singular, so the discrete equations give the better bound.
+    if problem.h2 and (best := _h2_optimum(alone := problem.plain("h2").plant)):
+        least = LowerBound(h2_norm(from_matrices(alone.close(best), period)) / ROUND_UP, "riccati")
+        solution = replace(solution, bounds={**solution.bounds, "h2": max(least, solution.bounds.get("h2", least))})
     controller = prepared.controller(from_state_image(solution.candidate.controller, period))
     return controller, design_fields(mapped, solution, (*notes, BY_IMAGE))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robsyn.design.tuning.discrete import image_scores, scenario_scores
 from robsyn.design.tuning.sampled import held_loops
 from robsyn.design.tuning.space import Space
 from robsyn.loops.polynomial_loops import PolynomialLoops
@@ -86,7 +87,7 @@ class Bench:
 
     def _unstable(self, gains: Array, plants: TransferBatch) -> Mask:
         """With a row for each plant and a column for each candidate."""
-        if self.space.period:
+        if self.space.hold:
             return self.scores(gains, plants, ["abscissa"])["abscissa"].T >= 0
         return failures(plants, self.space.batch(gains))
 
@@ -102,10 +103,14 @@ class Bench:
         candidate, plant = np.divmod(np.arange(len(gains) * len(plants)), len(plants))
         loops = (
             held_loops(self.space, gains, plants, self.scenario)
-            if self.space.period
+            if self.space.hold
             else PolynomialLoops(plants[plant], self.space.batch(gains)[candidate], self.goal.weights)
         )
-        scores = loops.scores(names, self.scenario)
+        if self.space.discrete and isinstance(loops, PolynomialLoops):
+            timed = scenario_scores(self.space, gains, plants, names, self.scenario) if self.scenario else {}
+            scores = image_scores(loops, self.space.period, set(names) - set(timed)) | timed
+        else:
+            scores = loops.scores(names, self.scenario)
         return {name: badness(name, values).reshape(len(gains), -1) for name, values in scores.items()}
 
     def add_worst_of(self, plants: TransferBatch, gains: Array) -> bool:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from robsyn.analysis.gain_regions.image import in_s
 from robsyn.design.tuning import diagnosis
 from robsyn.design.tuning.guesses import first_guesses
 from robsyn.design.tuning.merit import NO_OBJECTIVE, UNSTABLE, Bench, Goal
 from robsyn.design.tuning.nonlinear import ScenarioBench, linearisations
 from robsyn.design.tuning.search import improved
 from robsyn.design.tuning.space import Space
+from robsyn.errors import InputError
 from robsyn.loops.scores import TIME_SCORES, badness
+from robsyn.models.bilinear import transfer_image
 from robsyn.models.controller import PID
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.scenario import Scenario, check_linear_scenario
@@ -68,12 +71,15 @@ class Session:
         self.is_linear = plant.is_linear
         if self.is_linear and scenario is not None:
             check_linear_scenario(scenario)
-        linear = plant if self.is_linear else linearisations(plant, scenario, "i" in structure)
+        linear = in_s(plant) if self.is_linear else linearisations(plant, scenario, "i" in structure)
         nominal, corners = Transfer.of(linear.nominal), self.rng.permutation(linear.corners(self.rng, 256))
         self.corners = linear.sample(corners)
         few = linear.listed[:8] or [nominal, *map(linear.exact_member, linear.from_unit(corners[:7]))]
-        self.few = PlantSet(replace(member, delay=member.delay + Fraction(period / 2)).system() for member in few)
-        self.space = Space(structure, tf, TransferBatch.of([nominal]), period)
+        self.space = Space(structure, tf, TransferBatch.of([nominal]), period, bool(plant.dt))
+        if any(len(member.num) > len(member.den) for member in few):
+            raise InputError("tune cannot take a plant with a pole at z = -1. Use pi_region, or hinf_synthesis.")
+        lag = Fraction(self.space.hold / 2)
+        self.few = PlantSet(replace(member, delay=member.delay + lag).system() for member in few)
         self.bench = Bench(self.space, goal, scenario if self.is_linear else None, self.space.nominal)
         if not self.is_linear and scenario is not None and set(goal.names) & set(TIME_SCORES):
             self.bench = ScenarioBench(self.space, goal, self.corners, plant, scenario, deadline)
@@ -145,7 +151,9 @@ class Session:
         for need in best.verification.requirements:
             if need.provable and need.status != "proved" and best.verification.status == "proved":
                 notes.append(f"The limit on {need.name} is only sampled. {need.explanation}")
-        if self.space.period:
+        if self.space.discrete:
+            notes.append(f"The gains are those of a PID sampled every {self.space.period:g} by Tustin's rule.")
+        elif self.space.period:
             notes.append(f"Tuned as it runs: sampled every {self.space.period:g} by Tustin's rule, and held.")
         if not self.finished:
             notes.append("The search ended before it settled, so a better controller may exist. Raise time_limit.")
@@ -167,7 +175,7 @@ class Session:
         everyone.add(self.corners)
         # Half a period of dead time is no model of a hold, but it is near enough for guesses, which are then ranked.
         nominal, plants = (
-            replace(each, delay=each.delay + self.space.period / 2) for each in (self.space.nominal, everyone.plants)
+            replace(each, delay=each.delay + self.space.hold / 2) for each in (self.space.nominal, everyone.plants)
         )
         guesses = first_guesses(replace(self.space, nominal=nominal), self.few, plants, self.deadline)
         if not len(guesses):
@@ -214,7 +222,9 @@ class Session:
             plants = [
                 model for each in worst for _, model in self.plant.linearisations(each.point, self.scenario, gain)
             ]
-        grew = self.bench.add(TransferBatch.of([Transfer.of(plant) for plant in plants]))
+        found = [Transfer.of(plant) for plant in plants]
+        found = [transfer_image(each, each.dt) for each in found] if self.space.discrete else found
+        grew = self.bench.add(TransferBatch.of(found))
         if isinstance(self.bench, ScenarioBench):
             grew |= sum(self.bench.add_point(each.point) for each in worst) > 0
         return grew

@@ -23,13 +23,20 @@ _OFF_ROUND = 1.0137
 class Space:
     """`tf` is the derivative's filter, or None for one that follows the derivative time.
 
-    With a `period`, the controllers are sampled by Tustin's rule.
+    With a `period`, the controllers are sampled by Tustin's rule. They act through a hold, unless the plant is
+    `discrete`, and `nominal` its image in s.
     """
 
     structure: str
     tf: float | None
     nominal: TransferBatch
     period: float = 0.0
+    discrete: bool = False
+
+    @property
+    def hold(self) -> float:
+        """The period of the hold, or 0."""
+        return 0.0 if self.discrete else self.period
 
     @property
     def free(self) -> list[int]:

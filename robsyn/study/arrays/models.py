@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.numbers import exact_number
+from robsyn.numerics.timebase import TimeBase
 from robsyn.study.arrays.file import ArrayFile
 from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS, Forms, Selection, named, select
 from robsyn.study.arrays.side_variables import SideVariables
@@ -19,7 +20,7 @@ from robsyn.study.arrays.variables import Variable
 from robsyn.study.table import listed, names_under
 
 ARRAY_KEYS = (*MATRICES, "D", *POLYNOMIALS)
-FILE_KEYS = ("file", "variable", "ignore")
+FILE_KEYS = ("file", "variable", "ignore", "dt")
 _NAME = re.compile(r"[^\W\d][\w.]*")
 
 
@@ -30,6 +31,7 @@ class FileModel:
     arrays: dict[str, NDArray]
     delay: Fraction
     delay_names: list[str]
+    dt: float = 0
 
 
 def read_models(
@@ -68,12 +70,15 @@ def read_models(
                 used.add(selection.shown(feed_through))
                 stacks["D"] = _stack(file, scope[feed_through], selection.shown(feed_through), "D", several)
                 side = replace(side, count=_count(stacks))
-        side.check_continuous(stacks)
+        period, timers = side.period(stacks, TimeBase.read(values["dt"]).period if "dt" in values else None)
+        used.update(timers)
         delays, names = side.dead_times(stated)
         used.update(names)
         limits.check_limit("The number of models in file", len(models) + side.count, limits.TABLE_ROWS)
         for index, each in enumerate(delays):
-            models.append(FileModel({key: stack[index % len(stack)] for key, stack in stacks.items()}, each, names))
+            models.append(
+                FileModel({key: stack[index % len(stack)] for key, stack in stacks.items()}, each, names, period)
+            )
     _tell(file, selection, used, models, notes)
     if several and "num" in stacks and len(stacks["num"]) > 1 and scope[selection.names["num"]].kind == "cell":
         notes.append(f"The cells in {file.name} are read as {len(models)} plants, not as the channels of one.")
@@ -122,6 +127,8 @@ def _tell(file: ArrayFile, selection: Selection, used: set[str], models: list[Fi
             f"The model in {file.name} is read from {taken}{', with D = 0' * zero}. "
             f"These variables are left out: {listed(left)}."
         )
+    if models[0].dt:
+        told.append(f"The model in {file.name} is read as a discrete-time one, with dt = {models[0].dt:g}.")
     if names := list(dict.fromkeys(name for model in models for name in model.delay_names)):
         told.append(f"The dead time is {' + '.join(names)} in {file.name}.")
     notes += [note for note in told if note not in notes]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from robsyn.errors import InputError
 from robsyn.models.numbers import exact_number
+from robsyn.numerics.timebase import TimeBase
 from robsyn.study.arrays.file import ArrayFile
 from robsyn.study.arrays.selection import Selection
 from robsyn.study.arrays.variables import Variable, Workspace
@@ -87,7 +88,25 @@ class SideVariables:
                         f"which robsyn cannot read. Save E\\A and E\\B as A and B. {self._way_out(name)}"
                     )
 
-    def check_continuous(self, stacks: Mapping[str, list[NDArray]]) -> None:
+    def period(self, stacks: Mapping[str, list[NDArray]], stated: float | None) -> tuple[float, list[str]]:
+        """The models' period, from their own Ts or from what the study `stated`, and the variables that gave it."""
+        own = self.selection.sibling("Ts") if self.selection.renamed else "Ts"
+        if own and own in self.scope and own not in self.ignored and self.scope[own].kind == "numbers":
+            name = self.selection.shown(own)
+            values = np.unique(self._numbers(name, self.scope[own]))
+            # MATLAB's Ts = -1 says that a model is discrete, and leaves its period open.
+            if values.size == 1 and 0 <= (found := float(values.item(0))) < np.inf:
+                if stated is not None and not TimeBase(stated).matches(TimeBase(found)):
+                    raise InputError(
+                        f"{name} in {self.file.name} is {found:g}, but dt is {stated:g}. {self._way_out(name)}"
+                    )
+                if found:
+                    return found, [name]
+        if not stated:
+            self._check_continuous(stacks)
+        return stated or 0, []
+
+    def _check_continuous(self, stacks: Mapping[str, list[NDArray]]) -> None:
         """Refuse what may be the sample time of the models, whose arrays these are."""
         others, siblings = self.others, {squeezed(self.selection.sibling(name) or name) for name in ("Ts", "dt")}
         # MATLAB's Ts = 0 says that a model is continuous, so that any other time is a simulation's or a controller's.
@@ -105,8 +124,8 @@ class SideVariables:
                 if name == "dt" and self._is_simulation_step(values.item(0)) and _looks_continuous(stacks):
                     continue
                 raise InputError(
-                    f"{name} in {self.file.name} is {values[values != 0][0]:g}, as for a discrete-time model, but "
-                    f"robsyn reads continuous-time models only. {self._way_out(name)}"
+                    f"{name} in {self.file.name} is {values[values != 0][0]:g}, as for a discrete-time model. "
+                    f"If it is one, give its period as dt beside file. {self._way_out(name)}"
                 )
 
     def _is_simulation_step(self, step: float) -> bool:
