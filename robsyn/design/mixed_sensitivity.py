@@ -171,7 +171,7 @@ def _design(
     period, system = timebase.period, as_state_space(model, "plant", timebase)
     # A discrete problem is solved as its image in s, which has the same norms.
     g = Realisation.of(as_state_space(system_image(model, "plant"), "plant") if period else system)
-    weights = [weighting.split for weighting in read_weightings(hinf, h2, *g.D.shape, timebase)]
+    weights = [weighting.split for weighting in read_weightings(hinf, h2, system.noutputs, system.ninputs, timebase)]
     if not weights:
         raise InputError("Give at least one weight, as in hinf={'S': W1, 'KS': W2} or h2={'S': W1, 'KS': W2}.")
     has_h2, has_hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))

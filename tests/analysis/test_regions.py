@@ -291,7 +291,7 @@ def test_the_plot_leaves_the_legend_to_the_caller():
         (lambda: rs.pid_region(REACTOR), "one of kp and kd"),
         (lambda: rs.pid_region(REACTOR, kp=1, kd=1), "one of kp and kd"),
         (lambda: rs.pid_region(REACTOR, kp=math.nan), "kp must be finite"),
-        (lambda: rs.pi_region(control.tf(1, [1, 0.5], 0.1)), "discrete-time"),
+        (lambda: rs.pi_region(control.tf(1, [1, 0.5], True)), "discrete time with no period"),
         (lambda: rs.pi_region(control.tf([1, 1], [1])), "improper"),
         (lambda: rs.pi_region(control.ss(-1, [[1, 1]], 1, 0)), "pi_region needs one input"),
         (lambda: rs.pi_region(REACTOR, time_limit=0), "time_limit"),

@@ -222,7 +222,7 @@ def test_limits_that_conflict_give_the_nearest_miss():
         ({"solver": "scipy"}, "semidefinite"),
         ({"refine": "no"}, "refine"),
         ({"time_limit": 0}, "time_limit"),
-        ({"P": control.ss(0.5, 1, 1, 0, dt=1)}, "discrete"),
+        ({"P": control.ss(0.5, 1, 1, 0, dt=True)}, "discrete time with no period"),
     ],
 )
 def test_bad_input(changes, words):

@@ -48,7 +48,7 @@ def checked_fields(
     fields: dict[str, Any], problem: Problem, loops: Sequence[Realisation], region: RegionLike, period: float
 ) -> dict[str, Any]:
     """The fields of a design with the discrete loops' own figures. DesignError if those miss what was asked."""
-    poles = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops])
+    poles = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops]).astype(complex)
     (hinf, h2), given = norms(problem, loops, period), as_region(region, in_s=False)
     inside = all((np.abs(poles - center) <= radius).all() for radius, center in disks_in_z(region, period))
     if not (inside and hinf < math.inf and problem.excess(hinf, h2) <= 1 + ROUNDING):

@@ -104,7 +104,7 @@ def _solved(
 
 def _hull_bounds(problem: Problem, loops: list[Realisation], root: Array, disks: tuple[Disk, ...]) -> dict[str, float]:
     """What this Lyapunov matrix shows for the whole hull, found anew from the closed loops. Each test is convex."""
-    systems = [loop.transformed(root, np.linalg.inv(root)) for loop in loops]
+    systems = [loop.transformed(root, np.linalg.inv(root).astype(float)) for loop in loops]
     unit, bounds = np.eye(len(root)), {}
     spreads = (np.linalg.norm(each.A - center * unit, 2) / radius for each in systems for radius, center in disks)
     if max(spreads, default=0) > 1 or max(np.linalg.norm(each.A, 2) for each in systems) >= 1:

@@ -49,8 +49,6 @@ def scenario_scores(
 @lru_cache(maxsize=4)
 def _in_z(images: TransferBatch, period: float) -> PlantSet:
     """In state space, so that they are realised only once."""
-    exact = (
-        Transfer(*(tuple(map(shortest_decimal, row)) for row in pair))
-        for pair in zip(images.num.tolist(), images.den.tolist(), strict=True)
-    )
+    nums, dens = ([tuple(map(shortest_decimal, row)) for row in part.tolist()] for part in (images.num, images.den))
+    exact = map(Transfer, nums, dens)
     return PlantSet(from_matrices(discrete_realisation(tustin(each.system(), period)), period) for each in exact)
