@@ -53,7 +53,8 @@ def time_limited(
             given = call.arguments
             given["plant"] = as_plant(given["plant"], discrete=True)
             deadline = Deadline(given["time_limit"])
-            controller_order = order_of(as_controller(given["controller"], None)) if "controller" in given else 0
+            timebase = given["plant"].timebase if given["plant"].dt else None
+            controller_order = order_of(as_controller(given["controller"], timebase)) if "controller" in given else 0
             try:
                 if not is_costly(given["plant"]) and controller_order <= limits.POLYNOMIAL_ORDER:
                     return search(*call.args, **call.kwargs)

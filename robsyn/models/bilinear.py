@@ -84,4 +84,4 @@ def system_image(system: control.LTI, field: str) -> control.TransferFunction | 
             return ExactTransferFunction([[(entry.num, entry.den) for entry in row] for row in mapped])
     elif np.linalg.matrix_rank(system.A + np.eye(system.nstates)) == system.nstates:
         return from_matrices(state_image(Realisation.of(system), system.dt))
-    raise InputError(f"{field} has a pole at z = -1, on the unit circle. Move it inside.")
+    raise InputError(f"{field} has a pole at z = -1, and so no proper image in s, which this method needs.")

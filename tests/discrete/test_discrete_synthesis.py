@@ -69,7 +69,6 @@ def test_random_regular_plants_are_within_one_per_cent_of_slicot(poles):
         d = [[0.3 * rng.normal(), 0, 0], [0, 0, 1], [0, 1, 0.3 * rng.normal() * (seed % 2)]]
         plant = ct.ss(a, rng.normal(size=(order, 3)), rng.normal(size=(3, order)), d, 10.0 ** rng.integers(-3, 2))
         ratio = peak(plant.lft(rs.hinf_synthesis(plant, 1, 1).controller)) / slicot_optimum(plant)
-        print("RATIO", poles, ratio)
         assert ratio <= 1.01
 
 

@@ -193,9 +193,8 @@ def test_no_false_verdict_at_the_edge_of_stability(kind, place, tmp_path):
         rng = np.random.default_rng([seed, len(kind), len(place)])
         family, gain = edge_family(rng, kind, place)
         result = rs.verify(family, gain, scores=["abscissa"], time_limit=4)
-        print("VERDICT", kind, place, result.status)
         if result.status == "refuted":
-            assert excess_radius(result.witness.plant, gain) > -1e-60 or abs(result.witness.poles[0]) < 1 + 1e-15
+            assert excess_radius(result.witness.plant, gain) > -1e-60
         elif result.status == "proved":
             inside = family.from_unit(family.spread(20, rng))
             points = np.vstack([family.points(0, family.size), inside[-30:]])
