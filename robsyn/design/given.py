@@ -38,7 +38,7 @@ def pid(
     if (timebase := _timebase(plant)) is None:
         return Design(controller, shown, "pid")
     note = f"Sampled at the plant's period of {timebase.period:g} by Tustin's rule."
-    return Design(controller.sample(timebase.period, "tustin"), shown, "pid", (note,))
+    return Design(controller.sample(timebase.period, "tustin"), shown | {"period": timebase.period}, "pid", (note,))
 
 
 def _given(**values: Number | None) -> dict[str, Number]:

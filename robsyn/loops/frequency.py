@@ -93,10 +93,9 @@ def transfer_frequency_scores(loops: TransferLoops, poles: ComplexArray, names: 
     return scores | {f"{name}_input": scores[name] for name in ("ms", "mt") if name in scores}
 
 
-def state_margins(loop: StateLoop, names: Collection[str]) -> dict[str, float]:
-    """The least margins with one loop at a time broken at the plant's output, and the others closed."""
-    outputs = loop.outputs
-    channels = [control.ss(loop.a, loop.b[:, [row]], loop.c[[row]], loop.d[row, row]) for row in range(outputs)]
+def broken_loops(loop: StateLoop) -> OpenLoop:
+    """A row for each output, with the loop broken there and the others closed."""
+    channels = [control.ss(loop.a, loop.b[:, [row]], loop.c[[row]], loop.d[row, row]) for row in range(loop.outputs)]
 
     def open_loop(rows: Rows, omega: Array) -> tuple[ComplexArray, ComplexArray]:
         sensitivity = np.empty(omega.shape, dtype=complex)
@@ -105,6 +104,12 @@ def state_margins(loop: StateLoop, names: Collection[str]) -> dict[str, float]:
             sensitivity[rows == row] = np.reshape(channels[row](points.ravel(), warn_infinite=False), points.shape)
         return 1 - sensitivity, sensitivity
 
+    return open_loop
+
+
+def state_margins(loop: StateLoop, names: Collection[str]) -> dict[str, float]:
+    """The least margins with one loop at a time broken at the plant's output."""
+    outputs, open_loop = loop.outputs, broken_loops(loop)
     ends = np.column_stack([np.diag(loop.final)[:outputs], np.diag(loop.d)[:outputs]])
     omega = np.repeat(pole_grid(loop.poles[None]), outputs, axis=0)
     margins = open_loop_scores(open_loop, omega, (1 - ends, ends), names)

@@ -8,6 +8,7 @@ from flint import fmpq_poly
 
 from robsyn.errors import InputError
 from robsyn.exact.polynomials import coefficients_of, polynomial, rational
+from robsyn.models.bilinear import from_state_image
 from robsyn.models.exact_system import ExactTransferFunction, Polynomial, exact_entries
 from robsyn.models.numbers import shortest_decimal
 from robsyn.models.pid import PID
@@ -20,17 +21,10 @@ def tustin(controller: control.LTI, period: float) -> control.LTI:
     if isinstance(controller, PID) and not controller.edited:
         return controller.sample(period, "tustin")
     if isinstance(controller, control.StateSpace):
-        a, b, c, d = Realisation.of(controller)
         try:
-            inverse = np.linalg.inv(np.eye(len(a)) - a * period / 2)
+            matrices = from_state_image(Realisation.of(controller), period)
         except np.linalg.LinAlgError:
             raise _not_causal(period) from None
-        matrices = (
-            np.eye(len(a)) + inverse @ a * period,
-            inverse @ b * period,
-            c @ inverse,
-            d + c @ inverse @ b * period / 2,
-        )
         return from_matrices(matrices, period, **labels_of(controller))
     entries = [[_mapped(num, den, period) for num, den in row] for row in exact_entries(controller)]
     return ExactTransferFunction(entries, period, **labels_of(controller))

@@ -30,7 +30,7 @@ def test_a_study_keeps_its_period_through_results_certificates_and_report(tmp_pa
             assert json.loads(path.read_text())["period"] == "0.5" and rs.check_certificate(path)
         assert " z" in dict(examine_certificate(folder / "certificates" / "pi.json").subject)["Plant"]
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "Closed-loop poles" in page and "could not be drawn" not in page
+    assert "The poles in z" in page and "dt = 0.5" in page and "could not be drawn" not in page
 
 
 @pytest.mark.parametrize(

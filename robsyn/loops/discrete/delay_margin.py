@@ -3,7 +3,7 @@
 import numpy as np
 
 from robsyn.loops.delay_grid import OpenLoop
-from robsyn.loops.frequency import ScaledLoops
+from robsyn.loops.frequency import ScaledLoops, broken_loops
 from robsyn.loops.state import StateLoop
 from robsyn.loops.transfer import TransferLoops
 from robsyn.numerics.peaks import crossings, pole_grid
@@ -17,14 +17,8 @@ def of_transfers(images: TransferLoops, poles: ComplexArray, period: float) -> A
 
 def of_state_loop(image: StateLoop, period: float) -> float:
     """The least with one loop at a time broken at the plant's output."""
-    sensitivity = image.channel("S")
-
-    def open_loop(rows: Rows, omega: Array) -> tuple[ComplexArray, ComplexArray]:
-        own = np.reshape([sensitivity.at(1j * w)[:, row, row] for row, w in zip(rows, omega, strict=True)], omega.shape)
-        return 1 - own, own
-
     omega = np.repeat(pole_grid(image.poles[None]), image.outputs, axis=0)
-    return period * float(_in_periods(open_loop, omega, np.full(image.outputs, period)).min())
+    return period * float(_in_periods(broken_loops(image), omega, np.full(image.outputs, period)).min())
 
 
 def _in_periods(open_loop: OpenLoop, omega: Array, periods: Array) -> Array:
