@@ -65,6 +65,20 @@ def test_anti_windup_lowers_the_overshoot():
     assert held.signals["u"].max() == 0.6
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_anti_windup_lets_go_of_the_limit_when_the_controller_has_a_lag(sign):
+    """Against a lag and then a clamped integrator. Its lag runs on at the limit, so the two differ a little."""
+    step, lag, u, y, iae = 2e-3, 0.0, 0.0, 0.0, 0.0
+    for k in range(50_000):
+        error = (1.5 if k * step < 40 else 0.5) - y
+        lag, u, y = lag + step * (error - lag), min(u + step * 0.15 * lag, 1.2), y + step * (u - y) / 2
+        iae += step * abs(error)
+    scenario = rs.Scenario(100, [(0, 1.5), (40, 0.5)], limits=(-1.2, 1.2), anti_windup=True)
+    run = rs.simulate(sign / (2 * s + 1), sign * 0.15 / (s * (s + 1)), scenario)
+    assert run.iae == pytest.approx(iae, rel=0.03)
+    assert run.signals["y"][-1] == pytest.approx(0.5, abs=1e-3)
+
+
 def test_noise_follows_its_seed():
     first, again, other = (rs.simulate(PLANT, PI, rs.Scenario(30, 1, noise=0.05, seed=seed)) for seed in (1, 1, 2))
     assert first.iae == again.iae != other.iae

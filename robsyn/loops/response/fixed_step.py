@@ -112,6 +112,15 @@ def _two_paths(controller: TransferBatch, setpoint: TransferBatch, step: float) 
     ]
 
 
+def _lasting_direction(controllers: TransferBatch) -> Array:
+    """1 if a positive error raises the output in the long run, and -1 if it lowers it."""
+
+    def first_sign(rows: Array) -> Array:
+        return np.sign(rows[np.arange(len(rows)), np.argmax(rows != 0, axis=1)])
+
+    return first_sign(controllers.num[:, ::-1]) * first_sign(controllers.den)
+
+
 def _run(
     plants: TransferBatch, controllers: TransferBatch, setpoint: TransferBatch | None, scenario: Scenario, steps: int
 ) -> SteppedRuns:
@@ -124,7 +133,7 @@ def _run(
     low, high = scenario.limits or (-np.inf, np.inf)
     plant, reference = _discretised(plants, step), scenario.setpoint.at(time)
     controller = _two_paths(controllers, setpoint, step) if setpoint else _discretised(controllers, step)
-    own = slice(controller.shape[1] - 2)
+    own, direction = slice(controller.shape[1] - 2), _lasting_direction(controllers)
     plant_state, controller_state = np.zeros((count, plant.shape[2])), np.zeros((count, controller.shape[2]))
     plant_gain, controller_gain = plant[:, -2, -1], controller[:, -2, -1]
     # The dead time is a whole number of steps and a share of one more. The last, spare row of `fed` stays zero.
@@ -150,8 +159,10 @@ def _run(
         advanced = np.vecdot(controller, controller_state[:, None])
         instant[k], change = advanced[:, -1], advanced[:, own] - controller_state[:, own]
         if scenario.anti_windup:
-            # Conditional integration: the states hold while moving would push the input further past its limit.
-            change[(wanted - control[k]) * np.vecdot(controller[:, -2, own], change) > 0] = 0
+            # Conditional integration: the states hold while moving would push the input further past its limit. The
+            # error must push that way too, or a held lag would go on asking for more after the error has turned.
+            excess, moving = wanted - control[k], np.vecdot(controller[:, -2, own], change)
+            change[(excess * moving > 0) & (excess * direction * controller_state[:, -1] > 0)] = 0
         controller_state[:, own] += change
     ideal = degrees(controllers.num) > degrees(controllers.den)
     jolted = jolts(scenario, kick_share(controllers, setpoint)) or scenario.noise
