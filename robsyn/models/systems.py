@@ -120,9 +120,20 @@ def _refuse_delay_attribute(system: object, field: str) -> None:
 
 
 def labels_of(system: control.LTI) -> dict[str, list[str]]:
-    """The names of a system's signals, as python-control's constructors take them."""
-    states = {"states": system.state_labels} if isinstance(system, control.StateSpace) else {}
-    return {"inputs": system.input_labels, "outputs": system.output_labels} | states
+    """The names of a system's signals, as python-control's constructors take them.
+
+    python-control keeps a repeated name only once. Such a group of signals gets the default names.
+    """
+    groups = [
+        ("inputs", "u", system.input_labels, system.ninputs),
+        ("outputs", "y", system.output_labels, system.noutputs),
+    ]
+    if isinstance(system, control.StateSpace):
+        groups.append(("states", "x", system.state_labels, system.nstates))
+    return {
+        group: names if len(names) == count else [f"{letter}[{i}]" for i in range(count)]
+        for group, letter, names, count in groups
+    }
 
 
 def copied(system: control.LTI) -> control.TransferFunction | control.StateSpace:

@@ -137,3 +137,11 @@ def test_a_certificate_cannot_be_changed(tmp_path):
         certificate.verdict = "proved"
     assert certificate.verdict == "refuted" and pickle.loads(pickle.dumps(certificate)) == certificate
     assert rs.check_certificate(certificate.save(tmp_path / "loop.json"))
+
+
+@pytest.mark.parametrize("group", ["inputs", "outputs", "states"])
+def test_a_repeated_signal_name_changes_no_result(group):
+    plant = ct.ss(-np.eye(2), np.eye(2), np.eye(2), 0, **{group: ["a", "a"]})
+    assert rs.verify(plant, np.eye(2)).status == "proved"
+    run = rs.simulate(plant, np.eye(2), rs.Scenario(10, 1))
+    assert run.signals["y"][:, -1] == pytest.approx(0.5, abs=1e-6)
