@@ -13,6 +13,7 @@ from flint import ctx, fmpq_poly
 
 from robsyn.exact.polynomials import fraction, polynomial
 from robsyn.models.realisation import Realisation
+from robsyn.support.arrays import ComplexArray
 
 # Twice the bits of a float, so that the rounded poles are the nearest floats.
 _ROOT_BITS = 106
@@ -33,7 +34,10 @@ def chain(nums: Sequence[fmpq_poly], den: fmpq_poly) -> tuple[Realisation, list[
     # By size suits poles that span decades, and Leja's order suits those that ring the unit circle (Reichel, 1990).
     forms = [_sections(nums, order) for order in (poles, _leja_order(poles))]
     slowest = min((abs(pole) for pole in poles if pole), default=1.0)
-    return min(forms, key=lambda form: _cancellation(form[0], _LOWEST_SHARE * min(slowest, 1.0)))
+    angles = np.geomspace(_LOWEST_SHARE * min(slowest, 1.0), np.pi, _COMPARED_POINTS)
+    points = np.expm1(angles * (0.01 + 1j))
+    forms = [(_of_one_size(system, points), of_states) for system, of_states in forms]
+    return min(forms, key=lambda form: _rounding_growth(form[0], points))
 
 
 def _leja_order(poles: list[complex]) -> list[complex]:
@@ -68,12 +72,27 @@ def _sections(nums: Sequence[fmpq_poly], poles: list[complex]) -> tuple[Realisat
     return Realisation(ab[:, 1:], ab[:, :1], c, np.array([[float(num[0])] for num in rest])), of_states
 
 
+def _of_one_size(system: Realisation, points: ComplexArray) -> Realisation:
+    """Scales the states by powers of two. Sizes that drift along a long chain spoil the loop's eigenvalues."""
+    a, b, c, d = system
+    peaks = np.abs(np.linalg.solve(points[:, None, None] * np.eye(len(a)) - a, b[None])).max(axis=0)
+    sizes = np.ldexp(1.0, np.frexp(peaks / np.sqrt(2))[1])
+    return Realisation(a * sizes.T / sizes, b / sizes, c * sizes.T, d)
+
+
 @np.errstate(all="ignore")
-def _cancellation(system: Realisation, lowest: float) -> float:
-    """The most by which the terms of an output exceed their sum, which is how much rounding grows."""
-    points = np.expm1(np.geomspace(lowest, np.pi, _COMPARED_POINTS) * (0.01 + 1j))
-    states = np.linalg.solve(points[:, None, None] * np.eye(system.order) - system.A, system.B[None])
+def _rounding_growth(system: Realisation, points: ComplexArray) -> float:
+    """The most by which the terms of an output exceed their sum, or a state's rounding exceeds its signal."""
+    pencils = points[:, None, None] * np.eye(system.order) - system.A
+    states, effects = (
+        np.linalg.solve(pencils, system.B[None]),
+        np.linalg.solve(pencils.swapaxes(1, 2), system.C.T[None]),
+    )
     terms, total = np.abs(system.C) @ np.abs(states) + np.abs(system.D), np.abs(system.C @ states + system.D)
     # A high-frequency roll-off is judged against the gain below it, as signals in a loop are mostly slow.
     growth = terms / np.maximum(total, np.maximum.accumulate(total) * np.sqrt(np.finfo(float).eps))
-    return float(np.where(terms == 0, 1, np.nan_to_num(growth, nan=np.inf)).max())
+    # A state is rounded at its largest size, and that error has every frequency, also those the output gains most.
+    noise = np.abs(states).max(axis=0) * np.abs(effects).max(axis=0)
+    leaks = noise / np.abs(states * effects).max(axis=0)
+    found = np.concatenate([growth[terms != 0], leaks[noise != 0]])
+    return float(np.nan_to_num(found, nan=np.inf).max(initial=1))

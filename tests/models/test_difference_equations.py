@@ -44,6 +44,8 @@ HARD = {
     "double integrator": from_roots([0.99, 0.98], [1, 1, 0.5]),
     "averaging": control.tf(np.random.default_rng(1).normal(size=41), [1, -1, *[0] * 40], 1),
     "predictor": control.tf([2, -1.9, *[0] * 59], np.polymul(np.poly(RING).real.round(12), [1, -1]), 1),
+    "repetitive": control.tf(0.1, [1, *[0] * 63, -1], 1),
+    "comb": control.tf([1, *[0] * 49, -0.5], [1, *[0] * 49, -0.9], 1),
     "companion": control.ss(from_roots([0.999] * 3, [0.99, 0.98, 0.995, 0.9])),
     "pid": rs.PID(2, 0.25, 1.5, 0.5).sample(1e-3, "tustin"),
 }
