@@ -6,9 +6,10 @@ import pytest
 
 import robsyn as rs
 from benchmarks.sampled import INTEGRATING, LAG, PROBLEMS
+from robsyn.loops.close import ClosedFamily
 from robsyn.loops.held import loop, steps
 from robsyn.models.tustin import tustin
-from tests.held_loops import discretised, fine_run
+from tests.held_loops import discretised, fine_run, spectral_radius
 
 PI = rs.PID(2, 0.25)
 ONE_LAG = rs.DelayedSystem("1/(10*s + 1)", 2.5)
@@ -169,3 +170,36 @@ def test_a_nonlinear_plant_that_is_linear_runs_as_the_linear_one():
 def test_bad_input(controller, options, message):
     with pytest.raises(rs.InputError, match=message):
         rs.verify(LAG, controller, **options)
+
+
+def test_a_repetitive_controller_keeps_its_poles():
+    plant, comb = control.tf(1, [1, 1]), control.tf([0.1, *[0] * 109, -0.08], [1, *[0] * 109, -0.9], 0.1)
+    found = ClosedFamily(rs.PlantSet([plant]), comb).nominal.poles()[0]
+    lag = np.exp(-0.1)
+    closed = np.polyadd(np.polymul(comb.den[0][0], [1, -lag]), (1 - lag) * comb.num[0][0])
+    assert np.abs(found).max() == pytest.approx(np.abs(np.roots(closed)).max(), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("plant", "delay", "controller"),
+    [
+        ("1/(s^2 + 1)", 0, control.tf([0.9, -1], [1, 0], 7.0)),  # The phase to spare suggests 4.96.
+        ("1/(s + 1) + 3*s/(s^2 + 0.3*s + 400)", 0.1, tustin(rs.PID(0.5, 0.5), 0.5)),
+        ("1/(s + 1)^2", 10, control.tf([0.5, 0], [1, -1], 100)),
+        ("(2*s + 1)/(s + 1)", 0.65, tustin(rs.PID(0.1, 0.3), 0.5)),
+        ("1/(10*s + 1)", 1.5, tustin(PI, 6)),
+        ("1/(10*s + 1)", 2.5, tustin(PI, 0.04)),
+    ],
+)
+def test_the_delay_margin_is_the_first_dead_time_that_destabilises(plant, delay, controller):
+    margin = rs.verify(rs.DelayedSystem(plant, delay), controller, scores=["delay_margin"]).worst("delay_margin").value
+    shares = [*np.linspace(0, 0.997, 12), 1.003]
+    radii = [spectral_radius(rs.DelayedSystem(plant, delay + share * margin), controller) for share in shares]
+    assert max(radii[:-1]) < 1 < radii[-1]
+
+
+def test_the_delay_margin_of_several_loops_is_the_least_of_each():
+    plants, gain = [control.ss(0, 1, 1, 0), control.ss(0, 1.5, 1, 0)], control.ss([], [], [], np.eye(2), 1)
+    # z^2 + (k (1 - d) - 1) z + k d has its poles on the unit circle at k d = 1.
+    found = rs.verify(control.append(*plants), gain, scores=["delay_margin"]).worst("delay_margin").value
+    assert found == pytest.approx(1 / 1.5, rel=1e-3)

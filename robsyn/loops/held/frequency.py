@@ -46,6 +46,11 @@ class Responses:
             )
         return np.linalg.solve(pencil, np.eye(size)[None, :, self.order :])[:, self.order :] * lagged[:, None]
 
+    def broken(self, rows: Rows, channels: Rows, angles: Array) -> tuple[ComplexArray, ComplexArray]:
+        """The numerator and denominator of each row's loop, broken at one output with the others closed."""
+        own = self.sensitivity(rows, angles)[np.arange(len(rows)), :, channels, channels]
+        return 1 - own, own
+
     def grid(self) -> Array:
         count = min(max(len(each.exponents) for each in self.loops), self.size + _DELAY_POLES)
         poles = np.array([np.resize(each.exponents, count) for each in self.loops])
@@ -60,16 +65,13 @@ class Responses:
 
         def open_loop(rows: Rows, angles: Array) -> tuple[ComplexArray, ComplexArray]:
             owners, channels = np.divmod(rows, outputs)
-            own = self.sensitivity(owners, angles)[np.arange(len(rows)), :, channels, channels]
-            return 1 - own, own
+            return self.broken(owners, channels, angles)
 
         scores = {}
         if scalar := {name.removesuffix("_input") for name in names if single or name in FLOORS}:
             num, den = open_loop(np.arange(count * outputs), np.tile([0, np.pi], (count * outputs, 1)))
             found = open_loop_scores(open_loop, np.repeat(grid, outputs, axis=0), (num.real, den.real), scalar)
             scores = {name: values.reshape(count, outputs).min(axis=1) for name, values in found.items()}
-        if "delay_margin" in scores:
-            scores["delay_margin"] = scores["delay_margin"] * self.loops[0].controller.period
         return {
             name: scores[name.removesuffix("_input")] if single or name in FLOORS else self._peak(name, grid)
             for name in names

@@ -8,6 +8,7 @@ import numpy as np
 from robsyn import limits
 from robsyn.errors import RunTooLong
 from robsyn.loops.base import Loops, Run
+from robsyn.loops.held.delay_margin import delay_margins
 from robsyn.loops.held.frequency import Responses
 from robsyn.loops.held.loop import SHORT_LAG, HeldLoop
 from robsyn.loops.held.runs import run_held
@@ -76,8 +77,10 @@ class HeldLoops(Loops):
 
     def _stable_scores(self, names: set[str], scenario: Scenario | None, deadline: Deadline) -> dict[str, Array]:
         scores: dict[str, Array] = {}
-        if in_frequency := names & set(FREQUENCY_SCORES):
+        if in_frequency := names & set(FREQUENCY_SCORES) - {"delay_margin"}:
             scores |= Responses(self.loops).scores(in_frequency)
+        if "delay_margin" in names:
+            scores["delay_margin"] = delay_margins(self.loops) * self.period
         if for_step := names & set(LOAD_SCORES if scenario else TIME_SCORES + LOAD_SCORES):
             scores |= self._step_scores(for_step)
         if scenario is not None and names & set(_OF_RUNS):
