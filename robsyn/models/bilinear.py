@@ -36,7 +36,9 @@ def from_state_image(image: Realisation, period: float) -> Realisation:
     a, b, c, d = image
     unit, half = np.eye(len(a)), period / 2
     entry, seen = np.linalg.solve(unit - half * a, period * b), np.linalg.solve((unit - half * a).T, c.T).T
-    moved = np.linalg.solve(unit - half * a, period * a)
+    # Pivoting blurs the zeros between states that do not drive each other, which would move an integrator off z = 1.
+    drives = (a != 0) @ np.linalg.matrix_power((a != 0) | (unit != 0), len(a))
+    moved = np.linalg.solve(unit - half * a, period * a) * drives
     return Realisation(*(np.asarray(m, dtype=float) for m in (unit + moved, entry, seen, d + c @ entry / 2)))
 
 

@@ -146,3 +146,12 @@ def test_what_cannot_be_done_says_why():
         rs.hinf_synthesis(ct.ss(1.5, [[1, 0]], [[1], [1]], [[0, 1], [1, 0]], 1), 1, 1)
     with pytest.raises(rs.DesignError, match="image"):
         rs.hinf_synthesis(paged(1.1), 1, 1, gamma=3)
+
+
+@pytest.mark.parametrize("weight", ["0.5 + 0.05/(z - 1)", "0.5 + 0.05/(z - 1) + 0.001/(z - 1)^2"])
+def test_an_integrating_weight_gives_an_exact_integrator(weight):
+    plant = rs.IntervalPlant([(0.2, 0.4), (0, 0.1)], [1, (-1.1, -1), (0.15, 0.2)], dt=0.5)
+    weights = {"S": weight, "KS": 0.5}
+    design = rs.mixed_sensitivity(plant, hinf=weights)
+    limit = {"hinf_norm": 1.01 * design.hinf_norm}
+    assert rs.verify(plant.nominal, design, limit, hinf=weights).requirements[0].status == "proved"
