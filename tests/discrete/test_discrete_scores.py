@@ -126,6 +126,13 @@ def test_the_worst_case_brackets_a_grid(score, tmp_path):
     assert rs.verify(family, C, {score: inside}, scores=[], **WEIGHTS).requirements[0].status == "refuted"
 
 
+@pytest.mark.parametrize("form", [ct.tf, ct.ss])
+def test_a_gain_above_one_at_every_frequency_takes_no_period_of_delay(form):
+    plant = ct.tf([1, -0.2], [1, -0.5], 0.5)
+    assert np.abs(ct.feedback(plant * ct.tf(5, [1, 0], 0.5)).poles()).max() > 1
+    assert rs.verify(form(plant), 5).worst("delay_margin").value == 0.5
+
+
 def test_a_delay_margin_is_only_sampled():
     assert rs.verify(G, C, {"delay_margin": 0.1}, strict=True).requirements[0].status == "sampled"
 

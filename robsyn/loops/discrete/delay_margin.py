@@ -28,10 +28,10 @@ def _in_periods(open_loop: OpenLoop, omega: Array, periods: Array) -> Array:
         num, den = open_loop(rows, points)
         return np.real((num - den) / (num + den))
 
-    rows, points = crossings(excess, omega, excess(np.arange(len(omega)), omega))
-    lags, margins = (
-        np.angle(-np.divide(*open_loop(rows, points[:, None]))[:, 0]) % (2 * np.pi),
-        np.full(len(omega), np.inf),
-    )
+    sampled = excess(np.arange(len(omega)), omega)
+    rows, points = crossings(excess, omega, sampled)
+    lags = np.angle(-np.divide(*open_loop(rows, points[:, None]))[:, 0]) % (2 * np.pi)
+    # With a gain above 1 at z = -1, one period turns the sign of 1 + L there, which puts a pole past -1.
+    margins = np.where(sampled[:, -1] > 0, 1, np.inf)
     np.fmin.at(margins, rows, lags / (2 * np.arctan(points * periods[rows] / 2)))
     return margins
