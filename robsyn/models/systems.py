@@ -98,7 +98,7 @@ def checked_timebase(value: object, field: str, wanted: TimeBase | None) -> Time
         return wanted
     raise InputError(
         f"{field} is a continuous-time system, but the plant is in {wanted}. Sample it first, as with "
-        f".sample({wanted.period:.12g}, 'tustin')."
+        f".sample({wanted.period:.12g}, 'tustin'). If it is meant in z, give it dt = {wanted.period:.12g}."
     )
 
 

@@ -103,6 +103,11 @@ def _fill(section: Section, subject: Subject, detailed: bool) -> None:
             section.margin = robustness_margin(plant, outcome.controller, time_limit=_MARGIN_SECONDS)
         except RobsynError as error:
             section.notes.append(f"There is no robustness margin. {error}")
-    if section.margin and section.margin.upper > 0 and len(section.margin.ranking) > 1:
+    if (
+        section.margin
+        and section.margin.upper > 0
+        and len(shares := section.margin.ranking) > 1
+        and any(shares.values())
+    ):
         caption = "Each parameter's share in what limits the robustness margin."
         section.figures.append(draw("The parameters that matter most", caption, section.margin.plot))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from robsyn.errors import InputError
 from robsyn.models.accepted import ControllerLike
-from robsyn.models.coerce import PlantLike, as_linear_plant
+from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.controller import as_controller
 from robsyn.models.numbers import whole_number
 from robsyn.proofs.certificate import Certificate
@@ -13,6 +13,10 @@ from robsyn.proofs.question import Question
 from robsyn.proofs.verdict import Witness
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.verification.period_scan import STEP, PeriodScan
+
+_LINEARISED = (
+    "This is about the linearisations at the centre and the vertices, and is no proof for the nonlinear plant. "
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,7 @@ def period_margin(
     Parameters
     ----------
     plant
-        Any linear family in continuous time.
+        Any family in continuous time. Of a nonlinear plant, only the linearisations count.
     controller : system or Design
         In continuous time.
     time_limit : float
@@ -84,8 +88,9 @@ def period_margin(
     >>> round(margin.lower, 2), round(margin.upper, 2)
     (0.5, 0.5)
     """
-    deadline, family, seed = Deadline(time_limit), as_linear_plant(plant, discrete=True), whole_number(seed, "seed")
-    system = as_controller(controller, None)
+    deadline, stated, seed = Deadline(time_limit), as_plant(plant, discrete=True), whole_number(seed, "seed")
+    family, system = stated.linear(), as_controller(controller, None)
+    scope = "" if stated.is_linear else _LINEARISED
     if family.timebase.is_discrete or system.dt:
         raise InputError(
             f"period_margin tries periods of its own, so the {'controller' if system.dt else 'plant'} must be in "
@@ -94,11 +99,11 @@ def period_margin(
     unsampled = decide(Question(family, system, deadline.share(0.1), seed))
     if unsampled.witness is not None:
         explanation = f"There is no margin, as the continuous controller already fails. {unsampled.explanation}"
-        return PeriodMargin(0.0, 0.0, unsampled.witness, None, (), explanation)
+        return PeriodMargin(0.0, 0.0, unsampled.witness, None, (), scope + explanation)
     (scan := PeriodScan(family, system, deadline, seed)).run()
     periods, witness = tuple(sorted(scan.proofs)), scan.refutation.witness if scan.refutation else None
     lower, certificate = (periods[-1], scan.proofs[periods[-1]].certificate) if periods else (0.0, None)
-    return PeriodMargin(lower, scan.upper, witness, certificate, periods, _explanation(scan, periods))
+    return PeriodMargin(lower, scan.upper, witness, certificate, periods, scope + _explanation(scan, periods))
 
 
 def _explanation(scan: PeriodScan, periods: tuple[float, ...]) -> str:
