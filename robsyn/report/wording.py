@@ -14,7 +14,7 @@ SCORE_TITLES = {
     "steady_error": "Steady error",
     "ms": "Ms",
     "mt": "Mt",
-    "abscissa": "Rightmost pole, real part",
+    "abscissa": "Rightmost pole, growth rate",
     "gain_margin": "Gain margin, factor",
     "phase_margin": "Phase margin, degrees",
     "load_iae": "Load IAE",

@@ -58,11 +58,15 @@ def simulate(
     """
     family, scenario = as_plant(plant, discrete=True), as_scenario(scenario)
     controller = checked_loop(family, controller, scenario, Deadline(time_limit))
+    chosen_here = scenario is None
     if scenario is None:
         if not family.is_linear:
             raise InputError("A nonlinear plant needs a scenario, as in Scenario(duration=100, setpoint=350).")
         scenario = Scenario(response_time(family, controller), setpoint=1)
     nominal = run_members(family, controller, scenario, family.points(0, 1), time_limit)[0]
+    if chosen_here and not (nominal.settled or nominal.unstable):
+        note = f"The run and its scores end at t = {scenario.duration:g}, where the error has not died out."
+        nominal = replace(nominal, notes=(*nominal.notes, note))
     return replace(nominal, run_vertices=partial(_run_vertices, family, controller, scenario, time_limit))
 
 

@@ -108,3 +108,9 @@ def test_signals_keep_the_plants_names():
     run = rs.simulate(ct.tf(1, [1, 1], inputs="valve", outputs="level"), rs.PID(2, 2))
     assert run.signals["level"] == pytest.approx(1 - np.exp(-2 * run.time), abs=1e-6)
     assert run.signals["valve"][0] == pytest.approx(2)
+
+
+def test_a_default_run_says_when_it_ends_before_the_response_does():
+    assert rs.simulate("1/(s + 1)", rs.PID(1, 1).sample(0.1, "tustin")).notes == ()
+    (note,) = rs.simulate("1/(s + 1)", rs.PID(1, 1).sample(1e-5, "tustin")).notes
+    assert "end at t = 1," in note
