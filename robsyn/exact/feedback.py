@@ -15,6 +15,7 @@ from robsyn.exact.systems import (
     blocks,
     characteristic_polynomial,
     cubic_cost,
+    has_delay,
     identity,
     is_zero,
     part,
@@ -65,7 +66,7 @@ class Feedback:
 
     def characteristic(self, plant: System, budget: Budget) -> fmpq_poly:
         """The polynomial whose roots are all poles of a loop with no dead time, hidden ones included."""
-        if isinstance(plant, Ratio) and plant.delay != 0:
+        if has_delay(plant):
             raise Unsuitable("a loop with dead time has no characteristic polynomial")
         if not self.is_scalar_with(plant):
             return characteristic_polynomial(self.state_matrix(plant, budget), budget)

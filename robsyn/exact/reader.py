@@ -10,7 +10,7 @@ from robsyn.exact.budget import Budget, check_size
 from robsyn.exact.families import Family, FiniteFamily, IntervalFamily, ParametricFamily, Polytope, parameter_ring
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.polynomials import height
-from robsyn.exact.systems import Model, Ratio, RatioMatrix, System, Unsuitable
+from robsyn.exact.systems import Model, Ratio, RatioMatrix, System, Unsuitable, has_delay
 
 DIGITS = 20_000
 ORDER = 400
@@ -183,7 +183,7 @@ def read_family(value: Any, budget: Budget) -> Family:
 def read_feedback(controller: Any, loop: Any, budget: Budget, period: Any = "0") -> Feedback:
     require(isinstance(loop, str) and loop in LOOPS, "the kind of loop is unknown")
     system = read_system(controller, budget)
-    require(not isinstance(system, Ratio) or system.delay == 0, "the controller has dead time")
+    require(not has_delay(system), "the controller has dead time")
     (lft, held), (step,) = LOOPS[loop], numbers([period], budget)
     require(step > 0 or (period == "0" and not held), "the period does not fit the loop")
     require(step == 0 or _is_proper(system), "the controller is not causal")

@@ -51,6 +51,12 @@ class Model:
 System = Ratio | RatioMatrix | Model
 
 
+def has_delay(system: System) -> bool:
+    if isinstance(system, RatioMatrix):
+        return any(entry.delay != 0 for row in system.rows for entry in row)
+    return isinstance(system, Ratio) and system.delay != 0
+
+
 def identity(size: int) -> fmpq_mat:
     return fmpq_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
 
