@@ -21,6 +21,7 @@ def design_model(family: Family, pade_order: int = PADE_ORDER) -> DesignModel:
     if not family.is_linear:
         return DesignModel(nominal, ("Designed on the linearisation at the nominal steady state.",))
     if isinstance(nominal, DelayedSystem):
-        note = f"Designed on a Padé approximation of order {pade_order} of the dead time {nominal.delay:g}."
+        which = f"the dead time {nominal.delay:g}" if nominal.issiso() else "each dead time"
+        note = f"Designed on a Padé approximation of order {pade_order} of {which}."
         return DesignModel(nominal.pade(pade_order), (note,))
     return DesignModel(nominal, ())

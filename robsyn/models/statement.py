@@ -9,8 +9,7 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.exact_system import exact_entries
-from robsyn.models.transfer import Transfer
+from robsyn.models.transfer import entries_of
 from robsyn.support.arrays import Array
 
 
@@ -37,8 +36,10 @@ def rows(matrix: Array) -> list[list[str]]:
 def describe_system(system: control.LTI | DelayedSystem) -> dict[str, Any]:
     if isinstance(system, control.StateSpace):
         return {name: rows(getattr(system, name)) for name in "ABCD"}
-    if isinstance(system, DelayedSystem) or system.issiso():
-        exact = Transfer.of(system)
-        return {"num": texts(exact.num), "den": texts(exact.den), "delay": text(exact.delay)}
-    entries = exact_entries(system)
-    return {"entries": [[{"num": texts(num), "den": texts(den), "delay": "0"} for num, den in row] for row in entries]}
+    entries = [
+        [{"num": texts(entry.num), "den": texts(entry.den), "delay": text(entry.delay)} for entry in row]
+        for row in entries_of(system)
+    ]
+    plain: dict[str, Any] = entries[0][0] if system.issiso() else {"entries": entries}
+    around = system.around if isinstance(system, DelayedSystem) else {}
+    return {"delayed": plain} | {name: describe_system(part) for name, part in around.items()} if around else plain

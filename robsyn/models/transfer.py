@@ -11,6 +11,7 @@ import control
 import numpy as np
 from flint import fmpq_mat
 
+from robsyn.errors import InputError
 from robsyn.exact.polynomials import coefficients_of, matrix, rational, transfer_function
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.exact_system import ExactTransferFunction, exact_entries, without_leading_zeros
@@ -46,7 +47,12 @@ class Transfer:
     def of(cls, system: control.LTI | DelayedSystem) -> "Transfer":
         """The exact form of a checked system. The hidden modes of a state-space model stay in it."""
         if isinstance(system, DelayedSystem):
-            undelayed = cls.of(system.sys)
+            if system.issiso() and not system.is_ratio:
+                raise InputError(
+                    "This method needs a plant that is one transfer function times one dead time, and this one has "
+                    "other parts around its dead time. Give it the plant's .pade()."
+                )
+            undelayed = cls.of(system._sys)
             return cls(undelayed.num, undelayed.den, shortest_decimal(system.delay))
         require_siso(system, "This method")
         if isinstance(system, control.StateSpace):
@@ -68,6 +74,27 @@ class Transfer:
     def system(self) -> control.TransferFunction | DelayedSystem:
         undelayed = ExactTransferFunction([[(self.num, self.den)]], self.dt)
         return DelayedSystem(undelayed, float(self.delay)) if self.delay else undelayed
+
+
+def entries_of(system: control.LTI | DelayedSystem) -> list[list[Transfer]]:
+    """Each entry exactly, with its dead time. What is `around` the dead times is left out."""
+    if isinstance(system, DelayedSystem):
+        rows = zip(entries_of(system._sys), system.delays.tolist(), strict=True)
+        return [[Transfer(e.num, e.den, shortest_decimal(time)) for e, time in zip(*row, strict=True)] for row in rows]
+    if isinstance(system, control.StateSpace):
+        a, b, c, d = (np.asarray(each, dtype=float) for each in (system.A, system.B, system.C, system.D))
+        return [
+            [_of_state_space(np.block([[a, b[:, [j]]], [c[i], d[i, j]]]).tobytes()) for j in range(system.ninputs)]
+            for i in range(system.noutputs)
+        ]
+    return [[Transfer(*entry) for entry in row] for row in exact_entries(system)]
+
+
+def matrix_system(entries: Sequence[Sequence[Transfer]], **names: Any) -> control.TransferFunction | DelayedSystem:
+    """The continuous transfer matrix with these entries. `names` are python-control's `inputs` and `outputs`."""
+    undelayed = ExactTransferFunction([[(entry.num, entry.den) for entry in row] for row in entries], **names)
+    delays = np.array([[float(entry.delay) for entry in row] for row in entries])
+    return DelayedSystem(undelayed, delays) if delays.any() else undelayed
 
 
 @lru_cache(maxsize=4)

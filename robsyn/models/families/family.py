@@ -69,6 +69,11 @@ class Family(Frozen, ABC):
         first = self.points(0, min(self.size, 65)) if self.is_linear else ()
         return any(isinstance(self.member(point), DelayedSystem) for point in first)
 
+    @property
+    def mixes_delays(self) -> bool:
+        """Whether members have dead time, but are not each one transfer function times one dead time."""
+        return self.has_delay and self.shape != (1, 1)
+
     def linear(self) -> "Family":
         """The family that methods for linear plants work on."""
         return self

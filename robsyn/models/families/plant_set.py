@@ -72,6 +72,10 @@ class PlantSet(Family, Sequence[Any]):
     def has_delay(self) -> bool:
         return any(isinstance(plant, DelayedSystem) for plant in self._plants)
 
+    @cached_property
+    def mixes_delays(self) -> bool:
+        return any(isinstance(plant, DelayedSystem) and not plant.is_ratio for plant in self._plants)
+
     @property
     def listed_orders(self) -> Sequence[int]:
         return [order_of(plant) for plant in self._plants]
@@ -128,8 +132,9 @@ class PlantSet(Family, Sequence[Any]):
     def to_unit(self, points: Array) -> Array:
         return points / max(len(self) - 1, 1)
 
-    def statement(self) -> dict[str, Any]:
-        return {"kind": "set", "members": [describe_system(member) for member in self._plants]}
+    def statement(self) -> dict[str, Any] | None:
+        members = [describe_system(member) for member in self._plants]
+        return None if any("delayed" in member for member in members) else {"kind": "set", "members": members}
 
     def __len__(self) -> int:
         return len(self._plants)
@@ -165,7 +170,7 @@ def as_member(value: Any, field: str, timebase: TimeBase | None = None) -> contr
         if timebase.is_discrete:
             raise InputError(f"{field} is a continuous-time system with dead time, but the plant is in {timebase}.")
         require_proper(value._sys, field)  # Without the copy that .sys takes, which a long table would feel.
-        return value if value.delay else value.sys
+        return value if value.delays.any() else value.pade() if value._around else value.sys
     system = as_system(value, field, timebase)
     require_proper(system, field)
     return system
@@ -180,4 +185,4 @@ def order_of(system: control.LTI | DelayedSystem) -> int:
 
 
 def _shape(plant: control.LTI | DelayedSystem) -> tuple[int, int]:
-    return (1, 1) if isinstance(plant, DelayedSystem) else (plant.noutputs, plant.ninputs)
+    return plant.noutputs, plant.ninputs
