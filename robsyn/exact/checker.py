@@ -13,6 +13,7 @@ from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
 from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
 from robsyn.exact.stability import WITNESS
+from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily
 
 FORMAT = 2
 STABLE = {"kind": "stable"}
@@ -39,8 +40,7 @@ def check(content: dict[str, Any], budget: Budget) -> None:
     _, verdict, theorem, claim, loop, period, plant, controller, evidence, stated = fields(content | implied, *keys)
     require(stated == digest(content), "its content was changed after it was issued")
     family, feedback = read_family(plant, budget), read_feedback(controller, loop, budget, period)
-    if isinstance(family, ParametricFamily):
-        _require_defined(family, budget)
+    _require_defined(family, budget)
     if claim != STABLE and verdict == "proved":
         stability, evidence = fields(evidence, "stability", "parts")
         premise = holds(family, feedback, STABLE, verdict, *fields(stability, "theorem", "evidence"), budget=budget)
@@ -49,12 +49,18 @@ def check(content: dict[str, Any], budget: Budget) -> None:
     require(established, "its evidence does not establish its verdict")
 
 
-def _require_defined(family: ParametricFamily, budget: Budget) -> None:
+def _require_defined(family: object, budget: Budget) -> None:
     """Each point of the box gives a plant. The theorems see only the closed loop, which can exist where it does not."""
-    ranges = family.ranges
-    require(not may_vanish(family.den[-1], ranges, budget), "the plant's denominator can vanish or lose degree")
-    require(not may_vanish(family.delay_den, ranges, budget), "the denominator of the dead time can vanish")
-    require(not may_be_negative(family.signed_delay, ranges, budget), "the dead time can be negative")
+    if isinstance(family, PerturbedFamily):
+        _require_defined(family.base, budget)
+    elif isinstance(family, MatrixFamily | StateFamily):
+        for entry in family.varying:
+            _require_defined(entry, budget)
+    elif isinstance(family, ParametricFamily):
+        ranges = family.ranges
+        require(not may_vanish(family.den[-1], ranges, budget), "the plant's denominator can vanish or lose degree")
+        require(not may_vanish(family.delay_den, ranges, budget), "the denominator of the dead time can vanish")
+        require(not may_be_negative(family.signed_delay, ranges, budget), "the dead time can be negative")
 
 
 def holds(
@@ -78,6 +84,7 @@ def holds(
         return feedback.time == CONTINUOUS and dissipates(family, feedback, claim, evidence, budget)
     require(verdict == "proved" and (claim == STABLE or theorem == BOUND), "its verdict does not fit its theorem")
     if claim == STABLE:
+        require(type(family) in stable, "its theorem does not fit its plant")
         return bool(stable[type(family)](family, feedback, theorem, evidence, budget))
     pairs = zip_longest(requirements.parts(family, feedback, claim, budget), items(evidence))
     return all(part is not None and part.holds(proof, budget) for part, proof in pairs)

@@ -12,7 +12,7 @@ from robsyn.exact.systems import Model, Ratio, System, Unsuitable
 Ranges = Sequence[tuple[fmpq, fmpq]]
 
 
-def _require_inside(point: Sequence[fmpq], ranges: Ranges) -> None:
+def require_inside(point: Sequence[fmpq], ranges: Ranges) -> None:
     if len(point) != len(ranges) or not all(low <= x <= high for x, (low, high) in zip(point, ranges, strict=True)):
         raise Unsuitable("the witness is not a member of the family")
 
@@ -36,7 +36,7 @@ class FiniteFamily:
 
     def member(self, point: Sequence[fmpq]) -> System:
         """The point is the member's index."""
-        _require_inside(point, [(0, len(self.members) - 1)])
+        require_inside(point, [(0, len(self.members) - 1)])
         return self.members[int(point[0].floor())]
 
 
@@ -51,7 +51,7 @@ class IntervalFamily:
 
     def member(self, point: Sequence[fmpq]) -> Ratio:
         """The point is every coefficient of the numerator, then of the denominator."""
-        _require_inside(point, [*self.num, *self.den])
+        require_inside(point, [*self.num, *self.den])
         return Ratio(fmpq_poly(list(point[: len(self.num)])[::-1]), fmpq_poly(list(point[len(self.num) :])[::-1]))
 
     def as_box(self) -> "ParametricFamily":
@@ -74,7 +74,7 @@ class Polytope:
 
     def member(self, point: Sequence[fmpq]) -> Model:
         """The point is the weight of each vertex."""
-        _require_inside([*point, sum(point)], [(0, 1)] * len(self.vertices) + [(1, 1)])
+        require_inside([*point, sum(point)], [(0, 1)] * len(self.vertices) + [(1, 1)])
         check_size("the size of a weight in bits", height(point), 400)
         used = [(weight, vertex) for weight, vertex in zip(point, self.vertices, strict=True) if weight]
         terms = ([weight * getattr(vertex, name) for weight, vertex in used] for name in "abcde")
@@ -119,8 +119,12 @@ class ParametricFamily:
         check_size("the size of a member in bits", bits * sum(map(len, polys)), MEMORY_BITS // 4)
 
     def member(self, point: Sequence[fmpq]) -> Ratio:
-        _require_inside(point, self.ranges)
+        require_inside(point, self.ranges)
         self.check_sizes([value.height_bits() for value in point])
+        return self.at(point)
+
+    def at(self, point: Sequence[fmpq]) -> Ratio:
+        """The plant at a point that need not be in the family."""
         num, den = (fmpq_poly([poly(*point) for poly in polys]) for polys in (self.num, self.den))
         above, below = self.delay_num(*point), self.delay_den(*point)
         if den.degree() < len(self.den) - 1 or below == 0 or above / below < 0:

@@ -7,14 +7,25 @@ from typing import Any
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly, fmpz
 
 from robsyn.exact.budget import Budget, check_size
-from robsyn.exact.families import Family, FiniteFamily, IntervalFamily, ParametricFamily, Polytope, parameter_ring
+from robsyn.exact.families import (
+    Family,
+    FiniteFamily,
+    IntervalFamily,
+    ParametricFamily,
+    Polytope,
+    Ranges,
+    degrees,
+    parameter_ring,
+)
 from robsyn.exact.feedback import Feedback
-from robsyn.exact.polynomials import height
+from robsyn.exact.polynomials import height, is_hurwitz
 from robsyn.exact.systems import Model, Ratio, RatioMatrix, System, Unsuitable, has_delay
 
 DIGITS = 20_000
 ORDER = 400
 PARAMETERS = 100
+CHANNELS = 20
+NESTING = 3
 # For each kind of loop: whether it is an LFT, and whether a hold joins a discrete controller to a continuous plant.
 LOOPS = {"u = C (r - y)": (False, False), "P.lft(K)": (True, False), "u = hold(C sample(r - y))": (False, True)}
 
@@ -132,23 +143,95 @@ def _multivariate(value: Any, names: Sequence[str], budget: Budget) -> fmpq_mpol
     return parameter_ring(len(names)).from_dict(terms)
 
 
-def _parametric(value: Any, budget: Budget) -> ParametricFamily:
-    _, parameters, num, den, delay = fields(value, "kind", "parameters", "num", "den", "delay")
-    check_size("the number of parameters", len(items(parameters)), PARAMETERS)
+def _variables(parameters: Any, dynamic: Any, budget: Budget) -> tuple[list[str], list[tuple[fmpq, fmpq]]]:
+    """The names of the real parameters and then the dynamic ones, and the ranges of the real."""
+    check_size("the number of parameters", len(items(parameters)) + len(items(dynamic)), PARAMETERS)
     pairs = [fields(parameter, "name", "range") for parameter in parameters]
-    names = [name for name, _ in pairs]
+    names = [name for name, _ in pairs] + dynamic
     require(all(isinstance(name, str) and _NAME.fullmatch(name) for name in names), "a parameter has no proper name")
     require(len(set(names)) == len(names), "a name is not unique")
+    ranges = _ranges([ends for _, ends in pairs], budget)
+    require(all(low < high for low, high in ranges), "a parameter has no range")
+    return names, ranges
+
+
+def _entry(parts: list[Any], names: list[str], ranges: Ranges, budget: Budget) -> ParametricFamily:
+    num, den, delay = parts
     num, den, delay = (
         [_multivariate(entry, names, budget) for entry in entries]
         for entries in (_coefficients(num)[::-1], _coefficients(den)[::-1], fields(delay, "num", "den"))
     )
     require(len(num) <= len(den) and not den[-1].is_zero(), "the plant is improper")
-    ranges = _ranges([ends for _, ends in pairs], budget)
-    require(all(low < high for low, high in ranges), "a parameter has no range")
-    family = ParametricFamily(ranges, num, den, *delay)
-    family.check_sizes([max(low.height_bits(), high.height_bits()) for low, high in ranges])
+    require(not any(degrees(delay)[len(ranges) :]), "a dead time depends on a dynamic parameter")
+    return _sized(ParametricFamily([*ranges, *[UNIT_RANGE] * (len(names) - len(ranges))], num, den, *delay))
+
+
+def _sized(family: ParametricFamily) -> ParametricFamily:
+    family.check_sizes([max(low.height_bits(), high.height_bits()) for low, high in family.ranges])
     return family
+
+
+def _parametric(value: Any, budget: Budget) -> ParametricFamily:
+    _, parameters, *parts = fields(value, "kind", "parameters", "num", "den", "delay")
+    return _entry(parts, *_variables(parameters, [], budget), budget)
+
+
+def _table(value: Any, most: int) -> list[list[Any]]:
+    require(items(value) and items(value[0]), "a system needs an input and an output")
+    check_size("the size of a matrix", max(len(value), len(value[0])), most)
+    return [items(row, len(value[0])) for row in value]
+
+
+def _matrix(value: Any, budget: Budget) -> MatrixFamily:
+    _, parameters, dynamic, rows = fields(value, "kind", "parameters", "dynamic", "rows")
+    names, ranges = _variables(parameters, dynamic, budget)
+    parts = ([fields(entry, "num", "den", "delay") for entry in row] for row in _table(rows, CHANNELS))
+    return MatrixFamily(ranges, len(dynamic), [[_entry(each, names, ranges, budget) for each in row] for row in parts])
+
+
+def _state_space(value: Any, budget: Budget) -> StateFamily:
+    _, parameters, dynamic, states, entries = fields(value, "kind", "parameters", "dynamic", "states", "entries")
+    (names, ranges), rows = _variables(parameters, dynamic, budget), _table(entries, ORDER)
+    require(type(states) is int and 0 <= states < min(len(rows), len(rows[0])), "the number of states does not fit")
+    one = parameter_ring(len(names)).constant(1)
+
+    def quotient(entry: Any) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        if isinstance(entry, str):
+            return one * numbers([entry], budget)[0], one
+        num, den = (_multivariate(poly, names, budget) for poly in fields(entry, "num", "den"))
+        require(not den.is_zero(), "a denominator is zero")
+        return num, den
+
+    family = StateFamily(ranges, len(dynamic), states, [list(map(quotient, row)) for row in rows])
+    for entry in family.varying:
+        _sized(entry)
+    return family
+
+
+def _perturbed(value: Any, budget: Budget) -> PerturbedFamily:
+    _, inner, *weights, diagonal = fields(value, "kind", "base", *ROLES, "diagonal")
+    for _ in range(NESTING):
+        inner = inner.get("base") if isinstance(inner, dict) else None
+    require(inner is None and type(diagonal) is bool, "a perturbed plant is malformed or nested too deeply")
+    at_input, at_output, added = (None if weight is None else _weight(weight, budget) for weight in weights)
+    family = PerturbedFamily(read_family(value["base"], budget), at_input, at_output, added, diagonal)
+    check_size("the number of perturbed channels", max(family.shape), CHANNELS)
+    outputs, inputs = family.shape
+    require(added is None or not diagonal or outputs == inputs, "a diagonal block must be square")
+    for role, weight in family.weights.items():
+        require(weight.shape == (inputs if role == "input" else outputs,) * 2, "a weight does not fit the plant")
+        mixes = not is_diagonal(weight) or set(block_shapes(role, family.shape, diagonal)) != {(1, 1)}
+        require(not (mixes and family.has_delay), "a perturbation mixes the channels of a plant with dead time")
+    return family
+
+
+def _weight(value: Any, budget: Budget) -> Ratio | RatioMatrix:
+    weight = read_system(value, budget)
+    if isinstance(weight, Model):
+        raise Unsuitable("a weight must be a transfer function")
+    stable = all(entry.delay == 0 and is_hurwitz(entry.den, budget) for row in rows_of(weight) for entry in row)
+    require(stable and _is_proper(weight), "a weight is unstable or improper, or has dead time")
+    return weight
 
 
 def _interval(value: Any, budget: Budget) -> IntervalFamily:
@@ -172,6 +255,7 @@ def _set(value: Any, budget: Budget) -> FiniteFamily:
 
 
 KINDS: dict[str, Any] = {"parametric": _parametric, "interval": _interval, "polytope": _polytope, "set": _set}
+KINDS |= {"matrix": _matrix, "state space": _state_space, "perturbed": _perturbed}
 
 
 def read_family(value: Any, budget: Budget) -> Family:
