@@ -20,6 +20,16 @@ from robsyn.exact.families import (
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.polynomials import height, is_hurwitz
 from robsyn.exact.systems import Model, Ratio, RatioMatrix, System, Unsuitable, has_delay
+from robsyn.exact.uncertain import (
+    ROLES,
+    UNIT_RANGE,
+    MatrixFamily,
+    PerturbedFamily,
+    StateFamily,
+    block_shapes,
+    is_diagonal,
+    rows_of,
+)
 
 DIGITS = 20_000
 ORDER = 400

@@ -56,10 +56,8 @@ def _substituted(entry: ParametricFamily, real: Sequence[fmpq], values: Sequence
         return total
 
     num, den = (sum(in_s(poly).left_shift(k) for k, poly in enumerate(polys)) for polys in (entry.num, entry.den))
-    at_infinity = entry.at(
-        [*real, *(value.num[value.den.degree()] / value.den[value.den.degree()] for value in values)]
-    )
-    return Ratio(num, den, at_infinity.delay)
+    at_infinity = [value.num[value.den.degree()] / value.den.leading_coefficient() for value in values]
+    return Ratio(num, den, entry.at([*real, *at_infinity]).delay)
 
 
 @dataclass(frozen=True)
@@ -159,13 +157,11 @@ class StateFamily(_Parameters):
         states, outputs, inputs = [*own], range(self.states, height), range(self.states, width)
         if not moving:
             return _model(whole, states, states, outputs, inputs)
-        lags = as_model(
-            from_rows([[moving.get((i, j), _ZERO) for j in range(width)] for i in range(height)]), UNLIMITED
-        )
+        rows = [[moving.get((i, j), _ZERO) for j in range(width)] for i in range(height)]
+        lags = as_model(from_rows(rows), UNLIMITED)
         whole = blocks([[whole + lags.d, lags.c], [lags.b, lags.a]])
-        return _model(
-            whole, [*own, *range(height, whole.nrows())], [*own, *range(width, whole.ncols())], outputs, inputs
-        )
+        rates, states = [*own, *range(height, whole.nrows())], [*own, *range(width, whole.ncols())]
+        return _model(whole, rates, states, outputs, inputs)
 
 
 def _model(whole: fmpq_mat, rates: list[int], states: list[int], outputs: range, inputs: range) -> Model:
@@ -177,7 +173,7 @@ def _model(whole: fmpq_mat, rates: list[int], states: list[int], outputs: range,
 class PerturbedFamily:
     """(I + output D2) G (I + input D1) + additive D3, for each member G of the base and all dynamic D1, D2 and D3.
 
-    A weight is square, stable and proper, or None. Each D is one full block, or if `diagonal` a scalar for each channel.
+    A weight is square, stable and proper, or None. Each D is one full block, or if `diagonal` a scalar a channel.
     Where the base has dead time, weights and blocks are all diagonal; and in the member that a point names, each
     additive block also has the dead time of the entry that it adds to, which leaves it stable and its gain unchanged.
     """
