@@ -22,7 +22,7 @@ from robsyn.exact.systems import Model, Ratio, System, as_ratio, part
 
 PEAKS = {"ms": "S", "mt": "T", "ms_input": "S at input", "mt_input": "T at input"}
 STEP_ENERGIES = {"ise": "S", "load_ise": "GS"}
-MARGINS = ("gain_margin", "phase_margin", "disk_margin", "delay_margin")
+MARGINS = tuple(f"{kind}_margin{end}" for end in ("", "_input") for kind in ("gain", "phase", "disk", "delay"))
 # These need only the frequency response, and so can be bounded with dead time too.
 ON_AXIS = (*PEAKS, "hinf_norm", *MARGINS)
 BOUNDED = (*ON_AXIS, *STEP_ENERGIES, "h2_norm", "abscissa")
@@ -41,11 +41,11 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
     is_norm = score in ("hinf_norm", "h2_norm")
     require(is_norm or score == "abscissa" or not feedback.lft, "the score does not fit the loop")
     require(bool(items(weights)) == (is_norm and not feedback.lft), "the weights do not fit the score")
-    require((outputs is not None) == (is_norm and feedback.lft), "the outputs do not fit the score")
+    require(score == "ise" or (outputs is not None) == (is_norm and feedback.lft), "the outputs do not fit the score")
     limit, weights = number(limit), [_weight(weight, budget) for weight in weights]
     require(feedback.time != HELD, "no score of a sampled-data loop has a proof")
     if period := feedback.period:
-        require(score != "delay_margin", "this score has no proof in discrete time")
+        require(not score.startswith("delay_margin"), "this score has no proof in discrete time")
         weights = [(name, [[ratio_image(w, period, budget) for w in row] for row in rows]) for name, rows in weights]
     # Kharitonov's segments do not bound the values on the circle.
     for given in loops(family, feedback, score in ON_AXIS and not period, budget):
@@ -61,13 +61,24 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
         elif score in PEAKS:
             yield from _peak(loop, loop.numerators(PEAKS[score]), fmpq_poly([1]), limit, budget)
         elif score in STEP_ENERGIES:
-            yield _energy(loop, loop.numerators(STEP_ENERGIES[score]), fmpq_poly([0, 1]), limit, budget)
+            yield _energy(
+                loop, _tracked(loop.numerators(STEP_ENERGIES[score]), outputs), fmpq_poly([0, 1]), limit, budget
+            )
         else:
             yield from _norms(loop, score, limit, weights, outputs, period, budget)
 
 
 def _never(loop: Loop, infinite: bool = False) -> Semidefinite:
     return Semidefinite(loop, [Poly([loop.characteristic.zero - 1])], infinite)
+
+
+def _tracked(rows: Matrix, outputs: Any) -> Matrix:
+    """The part of S from the set-points of these outputs to their errors. Without a list, every output has one."""
+    if outputs is None:
+        return rows
+    require(items(outputs) and all(type(i) is int and 0 <= i < len(rows) for i in outputs), "an output is unknown")
+    require(len(set(outputs)) == len(outputs), "an output is listed twice")
+    return [[rows[i][j] for j in outputs] for i in outputs]
 
 
 def _norms(
@@ -221,10 +232,11 @@ def _sign_in_balls(equations: list[list[fmpq_mpoly]], lead: fmpq, level: fmpq, b
 
 
 def _margins(loop: Loop, score: str, limit: fmpq, budget: Budget) -> Iterator[Condition]:
-    """Each loop in turn is broken at the plant's output, where its gain is lagged/direct."""
+    """Each loop in turn is broken at the plant's output, or at its input, where its gain is lagged/direct."""
+    channel, score = "S at input" if score.endswith("_input") else "S", score.removesuffix("_input")
     if limit <= (1 if score == "gain_margin" else 0):
         return
-    for index, row in enumerate(loop.numerators("S")):
+    for index, row in enumerate(loop.numerators(channel)):
         direct, lagged = row[index], loop.characteristic - row[index]
         if score != "disk_margin":
             yield _with_extra(loop, direct, lagged, score.removesuffix("_margin"), limit)

@@ -43,12 +43,14 @@ NO_WEIGHTS_WITH_HOLD = (
 class Wiring:
     """u = C (r - y); or, with `lft`, u = K y on a generalised plant whose last `nz2` outputs are the H2 channel.
 
-    `weights` define `hinf_norm` and `h2_norm` of the first kind of loop.
+    `weights` define `hinf_norm` and `h2_norm` of the first kind of loop. `tracked` are those of its outputs that follow
+    a set-point, unless all do.
     """
 
     lft: bool = False
     nz2: int = 0
     weights: tuple[Weighting, ...] = ()
+    tracked: tuple[int, ...] | None = None
 
     def outputs(self, norm: str, count: int) -> slice:
         """Which of a generalised loop's outputs the norm "hinf" or "h2" is of."""
@@ -77,7 +79,7 @@ class ClosedFamily:
             if scenario and not scenario.keeps_linear and family.shape != (1, 1):
                 raise InputError(_ONE_LOOP_ONLY)
             outputs = wiring.outputs if wiring.lft else None
-            self._discrete = DiscreteClosure(family, controller, wiring.weights, outputs, scenario)
+            self._discrete = DiscreteClosure(family, controller, wiring.weights, outputs, scenario, wiring.tracked)
             return
         self._setpoint = None if wiring.lft else setpoint_path(controller)
         self._controller: Realisation | TransferBatch | DifferenceEquations
@@ -100,7 +102,9 @@ class ClosedFamily:
             return DiscreteLoops(self._discrete, points)
         controller = self._controller
         if isinstance(controller, DifferenceEquations):
-            return HeldLoops([HeldLoop.of(plant, controller) for plant in self._held(points, controller.period)])
+            return HeldLoops(
+                [HeldLoop.of(plant, controller) for plant in self._held(points, controller.period)], self.wiring.tracked
+            )
         if isinstance(controller, TransferBatch):
             setpoint = TransferBatch.of([self._setpoint]) if self._setpoint else None
             return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights, setpoint)
@@ -110,7 +114,7 @@ class ClosedFamily:
             return LftLoops(loops, *(self.wiring.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))
         closed = [StateLoop.of(plant, controller) for plant in plants]
         closed = [loop.with_weights(self._added) if self._setpoint else loop for loop in closed]
-        return StateSpaceLoops(closed, self.wiring.weights)
+        return StateSpaceLoops(closed, self.wiring.weights, self.wiring.tracked)
 
     def _held(self, points: Array, period: float) -> list[HeldPlant]:
         if self.family.has_delay or (self.family.shape == (1, 1) and not self._has_states):

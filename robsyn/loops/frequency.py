@@ -8,8 +8,10 @@ import control
 import numpy as np
 
 from robsyn.loops.delay_grid import OpenLoop, delay_grid
+from robsyn.loops.scores import INPUT_MARGINS, OUTPUT_MARGINS
 from robsyn.loops.state import StateLoop
 from robsyn.loops.transfer import TransferLoops
+from robsyn.models.realisation import Realisation
 from robsyn.numerics.peaks import Curve, crossings, peak, pole_grid
 from robsyn.numerics.polynomials import degrees, on_axis, with_width
 from robsyn.numerics.roots import roots
@@ -90,30 +92,36 @@ def transfer_frequency_scores(loops: TransferLoops, poles: ComplexArray, names: 
     scores = open_loop_scores(scaled.open_loop, omega, (num, den), {name.removesuffix("_input") for name in names})
     if "delay_margin" in scores:
         scores["delay_margin"] = np.ldexp(scores["delay_margin"], -scaled.exponent)
-    return scores | {f"{name}_input": scores[name] for name in ("ms", "mt") if name in scores}
+    return scores | {f"{name}_input": scores[name] for name in scores if f"{name}_input" in names}
 
 
-def broken_loops(loop: StateLoop) -> OpenLoop:
-    """A row for each output, with the loop broken there and the others closed."""
-    channels = [control.ss(loop.a, loop.b[:, [row]], loop.c[[row]], loop.d[row, row]) for row in range(loop.outputs)]
+def broken_loops(sensitivity: Realisation) -> OpenLoop:
+    """A row for each channel of S or of S at the input, with the loop broken there and the others closed."""
+    a, b, c, d = sensitivity
+    channels = [control.ss(a, b[:, [row]], c[[row]], d[row, row]) for row in range(len(d))]
 
     def open_loop(rows: Rows, omega: Array) -> tuple[ComplexArray, ComplexArray]:
-        sensitivity = np.empty(omega.shape, dtype=complex)
+        own = np.empty(omega.shape, dtype=complex)
         for row in np.unique(rows):
             points = 1j * omega[rows == row]
-            sensitivity[rows == row] = np.reshape(channels[row](points.ravel(), warn_infinite=False), points.shape)
-        return 1 - sensitivity, sensitivity
+            own[rows == row] = np.reshape(channels[row](points.ravel(), warn_infinite=False), points.shape)
+        return 1 - own, own
 
     return open_loop
 
 
 def state_margins(loop: StateLoop, names: Collection[str]) -> dict[str, float]:
-    """The least margins with one loop at a time broken at the plant's output."""
-    outputs, open_loop = loop.outputs, broken_loops(loop)
-    ends = np.column_stack([np.diag(loop.final)[:outputs], np.diag(loop.d)[:outputs]])
-    omega = np.repeat(pole_grid(loop.poles[None]), outputs, axis=0)
-    margins = open_loop_scores(open_loop, omega, (1 - ends, ends), names)
-    return {name: values.min() for name, values in margins.items()}
+    """The least margins with one loop at a time broken, at the plant's outputs or at its inputs."""
+    scores: dict[str, float] = {}
+    at_rest = np.split(np.diag(loop.final) + (np.arange(len(loop.d)) >= loop.outputs), [loop.outputs])
+    for suffix, margins, static in zip(("", "_input"), (OUTPUT_MARGINS, INPUT_MARGINS), at_rest, strict=True):
+        if wanted := {name.removesuffix(suffix) for name in margins if name in names}:
+            sensitivity = loop.channel("S" + suffix)
+            ends = np.column_stack([static, np.diag(sensitivity.D)])
+            omega = np.repeat(pole_grid(loop.poles[None]), len(ends), axis=0)
+            found = open_loop_scores(broken_loops(sensitivity), omega, (1 - ends, ends), wanted)
+            scores |= {name + suffix: values.min() for name, values in found.items()}
+    return scores
 
 
 def open_loop_scores(

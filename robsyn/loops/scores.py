@@ -13,12 +13,14 @@ from robsyn.support.arrays import Array
 _FIRST_TIME_SCORES = ("iae", "ise", "itae", "overshoot", "settling_time", "peak_control", "steady_error")
 TIME_SCORES = (*_FIRST_TIME_SCORES, "rise_time", "undershoot")
 LOAD_SCORES = ("load_iae", "load_ise", "load_peak")
-FLOORS = ("gain_margin", "phase_margin", "disk_margin", "delay_margin")
+OUTPUT_MARGINS = ("gain_margin", "phase_margin", "disk_margin", "delay_margin")
+INPUT_MARGINS = tuple(f"{name}_input" for name in OUTPUT_MARGINS)
+FLOORS = (*OUTPUT_MARGINS, *INPUT_MARGINS)
 FREQUENCY_SCORES = ("ms", "mt", *FLOORS, "ms_input", "mt_input")
 # This is the order of the columns in exported tables, so new scores go last.
 SCORES = (
     *(*_FIRST_TIME_SCORES, "ms", "mt", "abscissa", "gain_margin", "phase_margin", *LOAD_SCORES),
-    *("disk_margin", "delay_margin", "rise_time", "undershoot", "ms_input", "mt_input"),
+    *("disk_margin", "delay_margin", "rise_time", "undershoot", "ms_input", "mt_input", *INPUT_MARGINS),
 )
 # The scores that need weights, and the argument that gives each its own.
 NORMS = {"hinf_norm": "hinf", "h2_norm": "h2"}

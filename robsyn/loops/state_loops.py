@@ -30,6 +30,7 @@ _PEAKS = {"ms": "S", "mt": "T", "ms_input": "S_input", "mt_input": "T_input"}
 class StateSpaceLoops(Loops):
     loops: Sequence[StateLoop]
     weights: tuple[Weighting, ...] = ()
+    tracked: tuple[int, ...] | None = None
 
     def chunk(self, scenario: Scenario | None) -> int:
         return 16 if len(self.loops[0].a) <= FEW_STATES else 1
@@ -46,7 +47,9 @@ class StateSpaceLoops(Loops):
     ) -> dict[str, Array]:
         # What is not computed keeps these values, which also mean that a run had no incident.
         unstable = {name: values[0] for name, values in unstable_scores(names, 1).items()}
-        return columns([unstable | _scores(loop, names, scenario, self.weights) for loop in self.loops], names)
+        return columns(
+            [unstable | _scores(loop, names, scenario, self.weights, self.tracked) for loop in self.loops], names
+        )
 
     @np.errstate(all="ignore")
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
@@ -59,7 +62,11 @@ class StateSpaceLoops(Loops):
 
 
 def _scores(
-    loop: StateLoop, names: Collection[str], scenario: Scenario | None, weights: Sequence[Weighting]
+    loop: StateLoop,
+    names: Collection[str],
+    scenario: Scenario | None,
+    weights: Sequence[Weighting],
+    tracked: Sequence[int] | None,
 ) -> dict[str, float]:
     scores = {"abscissa": abscissa(loop.poles)}
     if not is_stable(loop.poles):
@@ -72,7 +79,7 @@ def _scores(
     if margins := set(names) & set(FLOORS):
         scores |= state_margins(loop, margins)
     if set(names) & {*TIME_SCORES, *LOAD_SCORES}:
-        scores |= state_step_scores(loop.for_steps)
+        scores |= state_step_scores(loop.for_steps, tracked=tracked)
     if scenario is not None and set(names) & set(TIME_SCORES):
         scores |= {name: value[0] for name, value in DrivenLoops.of_state_loop(loop).scores(scenario).items()}
     return scores

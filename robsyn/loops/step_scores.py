@@ -1,6 +1,6 @@
 """Scores of stable loops for a unit step, over an infinite horizon."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
@@ -101,42 +101,60 @@ def _step_shape(error: Tally, offset: Array) -> dict[str, Array]:
     }
 
 
-def state_step_scores(loop: StateLoop, respond: Respond = free_response) -> dict[str, float]:
+def state_step_scores(
+    loop: StateLoop, respond: Respond = free_response, tracked: Sequence[int] | None = None
+) -> dict[str, float]:
     count, outputs, ise = loop.b.shape[1], loop.outputs, None
+
+    def squares(errors: Array) -> Array:
+        return np.abs(np.diag(loop.rest.T @ solve_continuous_lyapunov(loop.a.T, -errors.T @ errors) @ loop.rest))
+
     if not is_stiff(loop.poles):
-        energy = solve_continuous_lyapunov(loop.a.T, -loop.c[:outputs].T @ loop.c[:outputs])
-        ise = np.abs(np.diag(loop.rest.T @ energy @ loop.rest))
+        ise = squares(loop.c[:outputs])
+        if tracked is not None:
+            ise[:outputs] = squares(loop.c[list(tracked)])[:outputs]
     a, c, poles = np.stack([loop.a] * count), np.stack([loop.c] * count), np.stack([loop.poles] * count)
-    return several_loop_scores(respond(a, -loop.rest.T, c, poles), loop.final, outputs, ise)
+    return several_loop_scores(respond(a, -loop.rest.T, c, poles), loop.final, outputs, ise, tracked)
 
 
 def several_loop_scores(
-    response: Iterator[Pieces], final: Array, outputs: int, ise: Array | None = None
+    response: Iterator[Pieces],
+    final: Array,
+    outputs: int,
+    ise: Array | None = None,
+    tracked: Sequence[int] | None = None,
 ) -> dict[str, float]:
-    """Each set-point steps in turn, then each load. Integrals are sums over steps and errors, the rest the worst."""
+    """Each set-point steps in turn, then each load. Integrals are sums over steps and errors, the rest the worst.
+
+    Only the `tracked` outputs are stepped, and only their errors count then. After a load every output counts.
+    `ise` is the sum for each step over the errors that count, if that is known in closed form.
+    """
     count, errors = final.shape[1], final[:outputs]
+    steps, loads = list(range(outputs) if tracked is None else tracked), slice(outputs, None)
     offsets = np.pad(np.diag(errors), (0, count - outputs))
     rise, measures = _rise(offsets), ["iae", "itae", *["ise"] * (ise is None)]
     tallies = [Tally(count, measures, SETTLING_BAND * np.abs(rise), rise) for _ in range(outputs)]
     controls = [Tally(count, ["extremes"]) for _ in range(count - outputs)]
     tally(response, tallies + controls)
-    ise = np.sum([error.ise for error in tallies], axis=0) if ise is None else ise
-    iae = np.sum([error.iae for error in tallies], axis=0)
+    following = [tallies[index] for index in steps]
     peaks = np.max([error.peak(level) for error, level in zip(tallies, errors, strict=True)], axis=0)
-    steps, loads = slice(outputs), slice(outputs, None)
-    untracked = 0 if np.abs(errors[:, steps]).max() <= NO_OFFSET else np.inf
+    offset = np.abs(errors[np.ix_(steps, steps)]).max()
+    untracked = 0 if offset <= NO_OFFSET else np.inf
     unrejected = 0 if (np.abs(errors[:, loads]) <= NO_OFFSET * peaks[loads]).all() else np.inf
     efforts = zip(controls, final[outputs:], strict=True)
-    shapes = [_step_shape(error, offsets) for error in tallies]
+    shapes = {index: _step_shape(tallies[index], offsets) for index in steps}
+
+    def total(name: str, counted: list[Tally], runs: list[int] | slice) -> float:
+        if name == "ise" and ise is not None:
+            return float(ise[runs].sum())
+        return float(sum(getattr(error, name)[runs].sum() for error in counted))
+
     return {
-        "iae": iae[steps].sum() + untracked,
-        "ise": ise[steps].sum() + untracked,
-        "itae": sum(error.itae[steps].sum() for error in tallies) + untracked,
-        **{name: max(shape[name][index] for index, shape in enumerate(shapes)) for name in shapes[0]},
-        "settling_time": max(error.exit_time[steps].max() for error in tallies),
+        **{name: total(name, following, steps) + untracked for name in ("iae", "ise", "itae")},
+        **{name: max(shapes[index][name][index] for index in steps) for name in shapes[steps[0]]},
+        "settling_time": max(error.exit_time[steps].max() for error in following),
         "peak_control": max(control.peak(level)[steps].max() for control, level in efforts),
-        "steady_error": np.abs(errors[:, steps]).max(),
-        "load_iae": iae[loads].sum() + unrejected,
-        "load_ise": ise[loads].sum() + unrejected,
+        "steady_error": offset,
+        **{f"load_{name}": total(name, tallies, loads) + unrejected for name in ("iae", "ise")},
         "load_peak": peaks[loads].max(),
     }

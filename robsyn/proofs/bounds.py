@@ -53,6 +53,8 @@ class Below(Claim):
         if self.wiring.lft and self.score != "abscissa":
             count = question.plant.shape[0] - question.feedback.controller.shape[1]
             outputs = list(range(count)[self.wiring.outputs(norm, count)])
+        elif self.score == "ise" and self.wiring.tracked is not None:
+            outputs = list(self.wiring.tracked)
         weights = [
             {"channel": weight.channel, "blocks": list(map(describe_system, weight.blocks))}
             for weight in self.wiring.weights

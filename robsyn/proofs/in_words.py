@@ -28,6 +28,10 @@ _MEANINGS = {
     "gain_margin": "as a factor up or down",
     "phase_margin": "in degrees",
     "delay_margin": "in the plant's unit of time",
+    "gain_margin_input": "at the plant's inputs, as a factor up or down",
+    "phase_margin_input": "at the plant's inputs, in degrees",
+    "disk_margin_input": "at the plant's inputs",
+    "delay_margin_input": "at the plant's inputs, in its unit of time",
 }
 
 

@@ -26,6 +26,10 @@ SCORE_TITLES = {
     "undershoot": "Undershoot, %",
     "ms_input": "Ms at the input",
     "mt_input": "Mt at the input",
+    "gain_margin_input": "Gain margin at the input, factor",
+    "phase_margin_input": "Phase margin at the input, degrees",
+    "disk_margin_input": "Disk margin at the input",
+    "delay_margin_input": "Delay margin at the input",
     "hinf_norm": "H∞ norm",
     "h2_norm": "H2 norm",
 }

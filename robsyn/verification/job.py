@@ -10,6 +10,7 @@ from robsyn.exact.requirements import BOUNDED
 from robsyn.loops.close import ClosedFamily, Wiring
 from robsyn.loops.scores import (
     FREQUENCY_SCORES,
+    INPUT_MARGINS,
     LOAD_SCORES,
     TIME_SCORES,
     read_requirements,
@@ -43,7 +44,10 @@ _LAST_LOOK = 0.4
 
 
 class Job:
-    """The options of one verification, and the steps that they govern."""
+    """The options of one verification, and the steps that they govern.
+
+    Without `input_margins`, those are scored only if they are asked for: a single loop has the same at its output.
+    """
 
     def __init__(
         self,
@@ -55,11 +59,13 @@ class Job:
         seed: Any,
         strict: Any,
         notes: tuple[str, ...],
+        input_margins: bool = False,
     ) -> None:
         check_executor(executor)
         self.strict, self.notes = truth_value(strict, "strict"), notes
         self.limits = read_requirements(require, known)
-        asked = known if scores is None else scores if is_list(scores) or isinstance(scores, set) else [scores]
+        usual = [name for name in known if input_margins or name not in INPUT_MARGINS]
+        asked = usual if scores is None else scores if is_list(scores) or isinstance(scores, set) else [scores]
         # The abscissa is always there, as it shows which of the plants tried are unstable.
         wanted = {score_name(name, known) for name in asked} | {*self.limits, "abscissa"}
         self.names = [name for name in known if name in wanted]

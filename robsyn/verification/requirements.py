@@ -92,7 +92,7 @@ class Bounds:
             return f"In a scenario no theorem bounds {name}, so its worst is that of the plants tried."
         if name in TIME_SCORES and setpoint_path(self.scorer.closed.controller) is not None:
             return f"With set-point weights no theorem bounds {name}, so its worst is that of the plants tried."
-        if name == "delay_margin" and self.tried.family.dt:
+        if name.startswith("delay_margin") and self.tried.family.dt:
             return f"In discrete time no theorem bounds {name}, so its worst is that of the plants tried."
         if name not in ON_AXIS and self.tried.family.has_delay:
             return f"With dead time no theorem bounds {name}, so its worst is that of the plants tried."

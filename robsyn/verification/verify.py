@@ -93,7 +93,17 @@ def verify(
     if sampled and wiring.weights:
         raise InputError("hinf and h2 weight a linear loop, and this controller has no linear model. Leave them out.")
     known = TIME_SCORES if sampled else scores_with(wiring.weights)
-    job = Job(known, require, scores, executor, time_limit, seed, strict, _sign_notes(controller, lft=False))
+    job = Job(
+        known,
+        require,
+        scores,
+        executor,
+        time_limit,
+        seed,
+        strict,
+        _sign_notes(controller, lft=False),
+        family.shape != (1, 1),
+    )
     controller = checked_loop(family, controller, scenario, job.deadline if job.bounded else NEVER)
     if not family.is_linear:
         return job.nonlinear(NonlinearScorer(family, controller, scenario, job.deadline.time_limit, wiring))

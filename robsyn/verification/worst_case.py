@@ -185,7 +185,7 @@ def _proved_end(
 def _level_past(name: str, value: float, slack: float, is_first: bool) -> float:
     """A level in few digits that is nearly this share worse than the value."""
     if math.isinf(value):
-        value = _FOR_INFINITE[name]
+        value = _FOR_INFINITE[name.removesuffix("_input")]
         if is_first:
             return value
     level = value / (1 + 0.9 * slack) if name in FLOORS or value < 0 else value * (1 + 0.9 * slack)

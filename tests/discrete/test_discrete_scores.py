@@ -82,6 +82,7 @@ def test_the_norms_have_no_factor_of_the_period(dt):
 def test_two_loops_side_by_side_score_as_one_does():
     one = rs.verify(G, C, **WEIGHTS).worst_scores
     two = rs.verify(ct.append(ct.ss(G), ct.ss(G)), ct.append(ct.ss(C), ct.ss(C)), **WEIGHTS).worst_scores
+    one |= {f"{name}_input": value for name, value in one.items() if name.endswith("_margin")}
     shares = dict.fromkeys(("iae", "ise", "itae", "load_iae", "load_ise"), 2) | {"h2_norm": 2**0.5}
     assert two == pytest.approx({name: value * shares.get(name, 1) for name, value in one.items()}, rel=1e-6, abs=1e-9)
     error, output = step(ct.feedback(1, G * C), 3000), np.diff(step(ct.feedback(G * C), 3000), prepend=0)
@@ -112,7 +113,7 @@ def test_a_long_run_has_the_scores_of_a_step_with_feed_through_and_weights():
     assert rs.simulate(plant, controller).settled and rs.simulate(1 / (z - 1), 3, rs.Scenario(100, 1)).diverged
 
 
-@pytest.mark.parametrize("score", sorted(set(BOUNDED) - {"delay_margin", "ms_input", "mt_input"}))
+@pytest.mark.parametrize("score", sorted(set(BOUNDED) - {"delay_margin", "delay_margin_input", "ms_input", "mt_input"}))
 def test_the_worst_case_brackets_a_grid(score, tmp_path):
     family = rs.IntervalPlant([(0.2, 0.3), 0.1], [1, (-0.8, -0.6), (0, 0.05)], dt=H)
     grid = rs.PlantSet(map(family.member, family.from_unit(np.array(list(np.ndindex(3, 3, 3))) / 2)))
@@ -122,7 +123,7 @@ def test_the_worst_case_brackets_a_grid(score, tmp_path):
     assert bound.upper - bound.lower <= 0.011 * abs(value) and rs.check_certificate(
         bound.certificate.save(tmp_path / "c")
     )
-    inside = value + (0.003 if score.endswith("margin") else -0.003) * abs(value)
+    inside = value + (0.003 if "margin" in score else -0.003) * abs(value)
     assert rs.verify(family, C, {score: inside}, scores=[], **WEIGHTS).requirements[0].status == "refuted"
 
 

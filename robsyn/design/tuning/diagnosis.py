@@ -92,7 +92,7 @@ def remarks(bench: Bench, gains: Array, objective: float) -> list[str]:
 def _is_perfect(goal: Goal, objective: float) -> bool:
     if goal.minimize in FLOORS:
         return bool(np.isinf(objective))
-    return objective <= PERFECT.get(goal.minimize, -np.inf)
+    return objective <= PERFECT.get(goal.minimize.removesuffix("_input"), -np.inf)
 
 
 def _brief(pid: PID) -> str:

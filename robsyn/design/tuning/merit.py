@@ -53,7 +53,9 @@ class Goal:
             objective = worst[self.minimize]
             if badness(self.minimize, 1) < 0 or self.minimize == "abscissa":
                 objective = -1 / np.minimum(objective, -1e-300)
-            merit = np.minimum(np.log(np.maximum(objective, PERFECT.get(self.minimize, 1e-300))), NO_OBJECTIVE)
+            merit = np.minimum(
+                np.log(np.maximum(objective, PERFECT.get(self.minimize.removesuffix("_input"), 1e-300))), NO_OBJECTIVE
+            )
             missed = sum((np.maximum(self.excess(name, worst[name]), 0) for name in self.limits), np.zeros(len(merit)))
             return np.where(missed > 0, MISSED + np.log1p(np.minimum(missed, 1e300)), merit)
 

@@ -15,10 +15,11 @@ def of_transfers(images: TransferLoops, poles: ComplexArray, period: float) -> A
     return period * _in_periods(scaled.open_loop, pole_grid(scaled.poles), np.ldexp(period, scaled.exponent))
 
 
-def of_state_loop(image: StateLoop, period: float) -> float:
-    """The least with one loop at a time broken at the plant's output."""
-    omega = np.repeat(pole_grid(image.poles[None]), image.outputs, axis=0)
-    return period * float(_in_periods(broken_loops(image), omega, np.full(image.outputs, period)).min())
+def of_state_loop(image: StateLoop, period: float, name: str) -> float:
+    """The least with one loop at a time broken at the plant's outputs, or at its inputs if the name says so."""
+    sensitivity = image.channel(name.replace("delay_margin", "S"))
+    omega = np.repeat(pole_grid(image.poles[None]), len(sensitivity.D), axis=0)
+    return period * float(_in_periods(broken_loops(sensitivity), omega, np.full(len(omega), period)).min())
 
 
 def _in_periods(open_loop: OpenLoop, omega: Array, periods: Array) -> Array:

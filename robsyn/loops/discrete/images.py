@@ -26,6 +26,7 @@ from robsyn.numerics.stability import eigenvalues
 from robsyn.support.arrays import Array, ComplexArray, Rows
 
 _STEP_SCORES = {*TIME_SCORES, *LOAD_SCORES}
+_DELAY_MARGINS = {"delay_margin", "delay_margin_input"}
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ class PolynomialImages:
             poles = roots(loops.characteristic)
             found = {n: transfer_norm(loops, poles, chosen.weights, NORMS[n]) for n in NORMS.keys() & set(names)}
             if set(names) & set(FREQUENCY_SCORES):
-                found |= transfer_frequency_scores(loops, poles, set(names) - {"delay_margin"})
-            if "delay_margin" in names:
-                found["delay_margin"] = delay_margin.of_transfers(loops, poles, self.period)
+                found |= transfer_frequency_scores(loops, poles, set(names) - _DELAY_MARGINS)
+            if _DELAY_MARGINS & set(names):
+                found |= dict.fromkeys(_DELAY_MARGINS, delay_margin.of_transfers(loops, poles, self.period))
             if for_step := _STEP_SCORES & set(names):
                 found |= rational_step_scores(loops, poles, for_step, partial(held_response, self.period))
             for name in names:
@@ -74,6 +75,7 @@ class StateImages:
     period: float
     loops: Sequence[StateLoop]
     weights: tuple[Weighting, ...]
+    tracked: tuple[int, ...] | None = None
 
     def poles(self) -> list[ComplexArray]:
         return [_image_poles(loop.a, self.period) for loop in self.loops]
@@ -84,15 +86,15 @@ class StateImages:
 
     def scores(self, stable: Rows, names: Collection[str]) -> dict[str, Array]:
         images = [self._image(self.loops[row]) for row in stable]
-        scores = StateSpaceLoops(images, self.weights).scores(set(names) - {"delay_margin", *_STEP_SCORES})
-        if "delay_margin" in names:
-            scores["delay_margin"] = np.array([delay_margin.of_state_loop(image, self.period) for image in images])
+        scores = StateSpaceLoops(images, self.weights).scores(set(names) - _DELAY_MARGINS - _STEP_SCORES)
+        for name in _DELAY_MARGINS & set(names):
+            scores[name] = np.array([delay_margin.of_state_loop(image, self.period, name) for image in images])
         if for_step := _STEP_SCORES & set(names):
             stepped, respond = (
                 (self._image(self.loops[row].for_steps) for row in stable),
                 partial(held_response, self.period),
             )
-            scores |= columns([state_step_scores(image, respond) for image in stepped], for_step)
+            scores |= columns([state_step_scores(image, respond, self.tracked) for image in stepped], for_step)
         return scores
 
 

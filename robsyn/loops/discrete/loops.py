@@ -46,6 +46,7 @@ class DiscreteClosure:
     weights: tuple[Weighting, ...]
     outputs: Callable[[str, int], slice] | None
     scenario: Scenario | None
+    tracked: tuple[int, ...] | None = None
 
     @cached_property
     def order(self) -> int:
@@ -85,7 +86,7 @@ class DiscreteClosure:
             controller = discrete_realisation(self.controller)
             loops = [close_lft(plant, controller) for plant in self.plants(points)]
             return LftImages(period, loops, *(self.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))
-        return StateImages(period, list(map(self._state_loop, self.plants(points))), self.weights)
+        return StateImages(period, list(map(self._state_loop, self.plants(points))), self.weights, self.tracked)
 
     def _state_loop(self, plant: Realisation) -> StateLoop:
         law, errors = self._equations.linear, len(plant.C)

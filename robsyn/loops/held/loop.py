@@ -1,6 +1,6 @@
 """One sampled loop: its equations at the samples, and its poles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,17 @@ class HeldLoop:
     @property
     def order(self) -> int:
         return self.size - self.outputs
+
+    @property
+    def transposed(self) -> "HeldLoop":
+        """The loop of both systems' transposes. It has the same poles, and at its outputs this one's input margins."""
+        plant, (a, b, c, d) = self.plant, self.controller.increments.part(slice(None), slice(self.outputs))
+        system = Realisation.split(np.vstack([plant.rates[: plant.order], plant.output]).T, plant.order)
+        law = Realisation(a.T, np.hstack([c.T, 0 * c.T]), b.T, np.hstack([d.T, 0 * d.T]))
+        return HeldLoop.of(
+            replace(HeldPlant.of(system, 1), delay=plant.delay),
+            DifferenceEquations(self.controller.period, law, np.zeros(len(a))),
+        )
 
     @property
     def opened(self) -> Realisation:

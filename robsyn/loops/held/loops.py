@@ -15,7 +15,7 @@ from robsyn.loops.held.runs import run_held
 from robsyn.loops.held.steps import transients
 from robsyn.loops.response.oscillation import Trace, lasting_oscillations
 from robsyn.loops.response.pieces import Pieces
-from robsyn.loops.scores import FREQUENCY_SCORES, LOAD_SCORES, TIME_SCORES, columns, unstable_scores
+from robsyn.loops.scores import FREQUENCY_SCORES, INPUT_MARGINS, LOAD_SCORES, TIME_SCORES, columns, unstable_scores
 from robsyn.loops.state_loops import FEW_STATES
 from robsyn.loops.step_scores import several_loop_scores, single_loop_scores
 from robsyn.models.scenario import Scenario
@@ -33,13 +33,14 @@ class HeldLoops(Loops):
     """They share one period."""
 
     loops: Sequence[HeldLoop]
+    tracked: tuple[int, ...] | None = None
 
     @property
     def period(self) -> float:
         return self.loops[0].controller.period
 
     def __getitem__(self, rows: Iterable[int]) -> "HeldLoops":
-        return HeldLoops([self.loops[row] for row in rows])
+        return HeldLoops([self.loops[row] for row in rows], self.tracked)
 
     def _groups(self, key: Callable[[HeldLoop], Hashable]) -> list[list[int]]:
         groups: dict[Hashable, list[int]] = {}
@@ -77,7 +78,10 @@ class HeldLoops(Loops):
 
     def _stable_scores(self, names: set[str], scenario: Scenario | None, deadline: Deadline) -> dict[str, Array]:
         scores: dict[str, Array] = {}
-        if in_frequency := names & set(FREQUENCY_SCORES) - {"delay_margin"}:
+        if at_inputs := {name.removesuffix("_input") for name in names & set(INPUT_MARGINS)}:
+            found = HeldLoops([loop.transposed for loop in self.loops])._stable_scores(at_inputs, None, deadline)
+            scores |= {f"{name}_input": found[name] for name in at_inputs}
+        if in_frequency := names & set(FREQUENCY_SCORES) - {"delay_margin", *INPUT_MARGINS}:
             scores |= Responses(self.loops).scores(in_frequency)
         if "delay_margin" in names:
             scores["delay_margin"] = delay_margins(self.loops) * self.period
@@ -94,7 +98,10 @@ class HeldLoops(Loops):
 
     def _step_scores(self, names: set[str]) -> dict[str, Array]:
         if (inputs := self.loops[0].rest.shape[1]) > 2:
-            rows = [several_loop_scores(transients(loop, inputs), loop.final, loop.outputs) for loop in self.loops]
+            rows = [
+                several_loop_scores(transients(loop, inputs), loop.final, loop.outputs, None, self.tracked)
+                for loop in self.loops
+            ]
             return columns(rows, names)
         loaded = bool(names & set(LOAD_SCORES))
         finals = np.array([loop.final for loop in self.loops])
