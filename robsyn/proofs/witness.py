@@ -45,6 +45,8 @@ def witness_at(question: Question, finding: Finding) -> Witness:
 
 
 def member_in_words(plant: Family, witness: Witness) -> str:
+    if plant.labels:
+        return f"The closed loop with {plant.label(int(witness.parameters['index']))}"
     if not plant.has_interior and plant.size > 1:
         return f"The closed loop with plant {', '.join(f'{x:.10g}' for x in witness.point)} of the set"
     values = [f"{name} = {value:.10g}" for name, value in witness.parameters.items()]

@@ -21,6 +21,7 @@ from robsyn.support.drafts import check_writable, replacing
 from robsyn.support.progress import track
 
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 _ROWS_AT_ONCE = 4096
 
 
@@ -106,6 +107,11 @@ def _earlier_certificates(directory: Path) -> list[str]:
     return []
 
 
+def _text_cell(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
 def _write_scores(summary: Summary, file: TextIO) -> None:
     """One row for each controller and plant tried."""
     swept = {name: o.verification.tried for name, o in summary.controllers.items() if o.verification}
@@ -115,12 +121,11 @@ def _write_scores(summary: Summary, file: TextIO) -> None:
     writer = csv.writer(file)
     writer.writerow(["controller", "plant", *scores, *(f"parameter_{p}" if p in taken else p for p in parameters)])
     for name, tried in swept.items():
-        # A spreadsheet would run a cell that starts like a formula.
-        cell = f"'{name}" if re.match(r"\s*[-=+@]|[\t\r\n]", name) else name
+        cell = _text_cell(name)
         starts = range(0, len(tried), _ROWS_AT_ONCE)
         for start in track(starts, "Writing scores", len(starts)):
             points = tried.points(start, min(start + _ROWS_AT_ONCE, len(tried)))
             missing = np.full(len(points), None)
             columns = [tried.scores[s][start : start + len(points)] if s in tried.scores else missing for s in scores]
             rows = zip(*(column.tolist() for column in (*columns, *points.T)), strict=True)
-            writer.writerows([cell, tried.label(number), *row] for number, row in enumerate(rows, start))
+            writer.writerows([cell, _text_cell(tried.label(number)), *row] for number, row in enumerate(rows, start))

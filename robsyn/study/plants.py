@@ -85,17 +85,23 @@ def _nonlinear(table: Table) -> Family:
     return _of_class(table, NonlinearPlant)
 
 
-def _listed(table: Table, key: str) -> list[Any]:
-    """The systems under `key`, or those in a file."""
-    array_keys, table_keys = (*FILE_KEYS, *ARRAY_KEYS, "delay"), ("file", "ignore", "expression", "decimal", "sheet")
-    values = table.values(["kind", key, *array_keys, *table_keys])
+def _set(table: Table) -> Family:
+    plants, labels = _listed(table, "plants", "labels")
+    return PlantSet(plants, labels=table.get("labels", labels))
+
+
+def _listed(table: Table, key: str, *also: str) -> tuple[list[Any], list[str] | None]:
+    """The systems under `key`, or those in a file; and their names, if a table of models has them."""
+    array_keys, own = (*FILE_KEYS, *ARRAY_KEYS, "delay"), ("kind", key, *also)
+    table_keys = ("file", "ignore", "expression", "decimal", "sheet", "encoding")
+    values = table.values([*own, *array_keys, *table_keys])
     if (key in values) == ("file" in values):
         raise InputError(f"Give either {key} or file.")
     listed = values.pop(key, None)
     if isinstance(listed, list):
-        table.values(["kind", key, "dt"])
+        table.values([*own, "dt"])
         limits.check_limit(f"The number of {key}", len(listed), limits.TABLE_ROWS)
-        return [in_z(system_at(table, value, key, index), values.get("dt")) for index, value in enumerate(listed)]
+        return [in_z(system_at(table, value, key, index), values.get("dt")) for index, value in enumerate(listed)], None
     file = values.setdefault("file", listed)
     if not isinstance(file, str) or not file.strip().lower().endswith(_SUFFIXES):
         raise InputError(
@@ -103,19 +109,19 @@ def _listed(table: Table, key: str) -> list[Any]:
         )
     path = table.source.data_file(file)
     if not holds_arrays(path):
-        table.values(["kind", key, *table_keys])
-        return read_model_table(path, values, table.source.notes)
-    table.values(["kind", key, *array_keys])
+        table.values([*own, *table_keys])
+        return read_model_table(path, {"encoding": table.source.encoding} | values, table.source.notes)
+    table.values([*own, *array_keys])
     # A hull is one of matrices, whatever else the file holds.
     forms = [MATRICES] if key == "vertices" else [MATRICES, POLYNOMIALS]
     models = read_models(path, values, table.source.notes, forms, several=True)
-    return [file_system(model, "A polytope" if key == "vertices" else "") for model in models]
+    return [file_system(model, "A polytope" if key == "vertices" else "") for model in models], None
 
 
 _KINDS: dict[str, Callable[[Table], Family]] = {
     "interval": _interval,
-    "set": lambda table: PlantSet(_listed(table, "plants")),
-    "polytope": lambda table: PolytopicPlant(_listed(table, "vertices")),
+    "set": _set,
+    "polytope": lambda table: PolytopicPlant(_listed(table, "vertices")[0]),
     "parametric": lambda table: _of_class(table, ParametricPlant),
     "nonlinear": _nonlinear,
     "system": lambda table: as_plant(one_system(table, table.values(["kind", *SYSTEM_KEYS])), discrete=True),

@@ -27,7 +27,7 @@ from robsyn.study.table import Source, Table, choice
 from robsyn.support.files import PathLike
 from robsyn.support.parallel import check_executor
 
-_KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict")
+_KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict", "encoding")
 _TABLES = ("plant", "controllers", "scenario", "require", "tradeoff", *NORMS.values())
 # Up to this many plants, a controller's whole verification is one task for a worker.
 _FEW_PLANTS = 64

@@ -11,7 +11,7 @@ from typing import Any
 
 from robsyn import limits
 from robsyn.errors import InputError, unknown_name
-from robsyn.study.text import read_text
+from robsyn.study.text import known_code_page, read_text, stated_code_page
 from robsyn.study.toml_text import KeyPath, parse_toml, value_lines
 
 _MOST_LISTED = 200
@@ -55,6 +55,8 @@ class Source:
     data_files: list[Path] = field(default_factory=list)
     # For state feedback, A and B alone state a plant.
     states_as_outputs: bool = False
+    # The code page of those of the study's text files that are not Unicode.
+    encoding: str | None = None
 
     def data_file(self, name: Any) -> Path:
         """A file that the study names, relative to the study."""
@@ -77,8 +79,12 @@ class Table:
     @classmethod
     def read(cls, path: Path) -> "Table":
         notes: list[str] = []
-        entries, text = parse_toml(read_text(path, limits.STUDY_BYTES, notes), path.name)
-        return cls(Source(path, text, notes), (), entries)
+        page = stated_code_page(path, limits.STUDY_BYTES)
+        entries, text = parse_toml(read_text(path, limits.STUDY_BYTES, notes, page), path.name)
+        top = cls(Source(path, text, notes), (), entries)
+        with top.located():
+            page = None if top.get("encoding") is None else known_code_page(top.get("encoding"))
+        return cls(Source(path, text, notes, encoding=page), (), entries)
 
     def get(self, key: str, default: Any = None) -> Any:
         return next((value for name, value in self.entries.items() if folded(name) == folded(key)), default)

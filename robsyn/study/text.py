@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -23,23 +24,47 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
-def read_text(path: Path, limit: int, notes: list[str]) -> str:
-    """The file's text with plain line ends. An encoding that had to be guessed is told in the notes."""
+def read_text(path: Path, limit: int, notes: list[str], code_page: object = None) -> str:
+    """The file's text with plain line ends. Unless it is Unicode, its code page is the one given, or a noted guess."""
     content = read_bytes(path, limit)
+    page = None if code_page is None else known_code_page(code_page)
     encoding = _marked_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path.name} looks like {encoding.upper()}, but is damaged or is not text.") from None
-        text, guess = _guessed(content)
-        notes.append(
-            f"{path.name} is not valid UTF-8 and was read as {guess}. If letters look wrong, save it as UTF-8."
-        )
+        text, guess = (_decoded(content, page, path.name), "") if page else _guessed(content)
+        if guess:
+            notes.append(
+                f"{path.name} is not valid UTF-8 and was read as {guess}. If letters look wrong, save it as UTF-8, "
+                'or name its code page at the top of the study, as in encoding = "cp1251".'
+            )
     text = text.rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path.name} is not a text file. Save it as plain text, or a table as CSV.")
     return unicodedata.normalize("NFC", re.sub("\r\r?\n|\r", "\n", text).translate(_INVISIBLE))
+
+
+def stated_code_page(path: Path, limit: int) -> str | None:
+    """A study's own key `encoding`. It is sought in the bytes, as a wrong guess can swallow a quotation mark."""
+    head = re.split(rb"(?m)^[ \t]*\[", read_bytes(path, limit).replace(b"\r", b"\n"), maxsplit=1)[0]
+    found = re.search(rb"""(?im)^[ \t]*encoding[ \t]*=[ \t]*["']([ -~]*?)["']""", head)
+    return found[1].decode() if found else None
+
+
+def known_code_page(name: object) -> str:
+    with suppress(LookupError, ValueError):
+        if isinstance(name, str) and b"a = [1]".decode(name) == "a = [1]":
+            return name
+    raise InputError(f'encoding must name a code page, such as "cp1251" or "shift_jis", not {name!r:.40}.')
+
+
+def _decoded(content: bytes, page: str, file: str) -> str:
+    try:
+        return content.decode(page)
+    except UnicodeError:
+        raise InputError(f'{file} is not text in encoding = "{page}". Name its own, or save it as UTF-8.') from None
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -45,4 +45,6 @@ def _in_words(tried: Tried, sentences: dict[str, str]) -> tuple[str, ...]:
 
 
 def place(family: Family, number: int, point: Array) -> str:
+    if family.labels:
+        return family.label(number)
     return f"{family.label(number)} ({shown(family.named(point), 6)})" if number else "the nominal plant"

@@ -31,6 +31,8 @@ class Family(Frozen, ABC):
 
     is_linear = True
     timebase: TimeBase = CONTINUOUS
+    # The user's names for the numbered members, if they have any.
+    labels: tuple[str, ...] = ()
 
     @property
     def dt(self) -> float:

@@ -7,10 +7,12 @@ from typing import Any
 import control
 import numpy as np
 
+from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.accepted import SystemLike
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.families.family import Family, LinearSystem
+from robsyn.models.numbers import as_list, is_list
 from robsyn.models.statement import describe_system
 from robsyn.models.systems import as_system, copied, is_unchanged, require_proper
 from robsyn.models.transfer import Transfer, TransferBatch, fixed_system
@@ -27,6 +29,8 @@ class PlantSet(Family, Sequence[Any]):
         python-control or scipy.signal systems, `DelayedSystem` objects, or text in s.
     dt : float, optional
         The period of discrete-time plants, whose text is then in z. By default, the one that the systems have.
+    labels : sequence of str, optional
+        A name for each plant, by which results and reports call it.
 
     Raises
     ------
@@ -39,7 +43,9 @@ class PlantSet(Family, Sequence[Any]):
     1.0
     """
 
-    def __init__(self, plants: Iterable[SystemLike | DelayedSystem], dt: float | None = None) -> None:
+    def __init__(
+        self, plants: Iterable[SystemLike | DelayedSystem], dt: float | None = None, labels: Sequence[str] | None = None
+    ) -> None:
         if isinstance(plants, str | control.InputOutputSystem) or not isinstance(plants, Iterable):
             raise InputError(f"plants must be a list of systems, not {type(plants).__name__}.")
         given = dict(enumerate(plants))
@@ -54,6 +60,7 @@ class PlantSet(Family, Sequence[Any]):
         for index, plant in enumerate(self._plants):
             if _shape(plant) != self.shape:
                 raise InputError(f"plants[{index}] has {_shape(plant)} outputs and inputs, but the first {self.shape}.")
+        self.labels = _read_labels(labels, len(self._plants))
         self._freeze()
 
     @property
@@ -94,7 +101,7 @@ class PlantSet(Family, Sequence[Any]):
         return self[int(point[0])]
 
     def mapped(self, change: Callable[[control.StateSpace], control.StateSpace]) -> "PlantSet":
-        return PlantSet(map(change, self), self.dt)
+        return PlantSet(map(change, self), self.dt, self.labels or None)
 
     @property
     def description(self) -> str:
@@ -105,7 +112,7 @@ class PlantSet(Family, Sequence[Any]):
         return range(len(self) if len(self) > 1 else 0)
 
     def label(self, number: int) -> str:
-        return f"plant {number}" if number else "nominal"
+        return (self.labels and self.labels[number]) or (f"plant {number}" if number else "nominal")
 
     def named(self, point: Array) -> dict[str, float]:
         return {"index": int(point[0])}
@@ -157,6 +164,16 @@ class PlantSet(Family, Sequence[Any]):
 
     def __repr__(self) -> str:
         return f"PlantSet({len(self)} plant{'s' * (len(self) != 1)}{self.timebase.argument})"
+
+
+def _read_labels(labels: Any, count: int) -> tuple[str, ...]:
+    if labels is None:
+        return ()
+    names = as_list(labels, "labels") if is_list(labels) else None
+    if names is None or len(names) != count or not all(isinstance(name, str) for name in names):
+        raise InputError(f"labels must be a list of {count} names, one for each plant, not {labels!r:.80}.")
+    limits.check_limit("The length of a label", max(map(len, names)), limits.NAME_LENGTH)
+    return tuple(" ".join(name.split()) for name in names)
 
 
 def as_member(value: Any, field: str, timebase: TimeBase | None = None) -> control.LTI | DelayedSystem:

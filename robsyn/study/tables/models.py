@@ -22,8 +22,10 @@ from robsyn.study.tables.rows import Sheet, read_csv
 from robsyn.study.timing_names import DELAY_PARTS
 
 
-def read_model_table(path: Path, values: Mapping[str, object], notes: list[str]) -> list[control.LTI | DelayedSystem]:
-    """The plants of a table, under the study's keys. With an expression in s, the columns are its parameters."""
+def read_model_table(
+    path: Path, values: Mapping[str, object], notes: list[str]
+) -> tuple[list[control.LTI | DelayedSystem], list[str] | None]:
+    """The plants of a table, and any names that it gives them. With an expression, the columns are its parameters."""
     text, decimal = values.get("expression"), values.get("decimal")
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r:.40}.')
@@ -31,7 +33,7 @@ def read_model_table(path: Path, values: Mapping[str, object], notes: list[str])
     if text is not None and not names:
         raise InputError("expression has no parameter for the columns of the table to give.")
     columns = Columns(names, names_under(values, "ignore"))
-    sheet = _sheet(path, values.get("sheet"), columns, notes)
+    sheet = _sheet(path, values, columns, notes)
     records = read_records(sheet, columns, notes)
     if not records:
         raise InputError(f"{sheet.name} has a header, but no models below it.")
@@ -45,17 +47,18 @@ def read_model_table(path: Path, values: Mapping[str, object], notes: list[str])
             plants.append(_plant(plain, expression))
         except InputError as error:
             raise InputError(f"{sheet.name}, line {record.row.line}: {error}") from None
-    return plants
+    return plants, [record.name for record in records] if any(record.name for record in records) else None
 
 
-def _sheet(path: Path, wanted: object, columns: Columns, notes: list[str]) -> Sheet:
+def _sheet(path: Path, values: Mapping[str, object], columns: Columns, notes: list[str]) -> Sheet:
+    wanted = values.get("sheet")
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         from robsyn.study.tables.workbook import read_workbook
 
         return read_workbook(path, wanted, columns.is_header, columns.expected, notes)
     if wanted is not None:
         raise InputError(f"sheet names a sheet of a workbook, but {path.name} is none.")
-    return read_csv(path, columns.is_header, columns.expected, notes)
+    return read_csv(path, columns.is_header, columns.expected, notes, values.get("encoding"))
 
 
 def _plant(record: Mapping[str, str], expression: RowExpression | None) -> control.LTI | DelayedSystem:

@@ -24,6 +24,7 @@ _STATISTIC = re.compile(
 # Alone they may name a load, but pandas puts them beside the mean.
 _QUARTILES = ("25%", "50%", "75%")
 _EXTREME = re.compile(r"(?i)(min|max)(imum)?\.?:?")
+_NAME_TITLE = re.compile(r"(?i)((model|plant|case)[ _]?)?(name|label)|model|plant|case")
 
 
 class Record(NamedTuple):
@@ -31,6 +32,7 @@ class Record(NamedTuple):
 
     row: Row
     cells: dict[str, str]
+    name: str = ""
 
 
 def read_records(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Record]:
@@ -62,6 +64,8 @@ def read_records(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Recor
     except InputError as error:
         raise _at(sheet, sheet.header, str(error)) from None
     _check_summaries(sheet, records)
+    if (at := _name_column(sheet, columns, positions, records)) is not None:
+        records = [record._replace(name=_cell(record.row, at)[: limits.NAME_LENGTH]) for record in records]
     if unused := _unused_columns(sheet, columns, positions, records):
         notes.append(f"These columns of {sheet.name} are not part of the models: {listed(unused)}.")
     if skipped:
@@ -73,6 +77,19 @@ def read_records(sheet: Sheet, columns: Columns, notes: list[str]) -> list[Recor
     if blank := [record.row.line for record in records if not all(record.cells[name] for name in delays)]:
         notes.append(f"These lines of {sheet.name} have an empty dead time, which is read as 0: {listed(blank)}.")
     return records
+
+
+def _name_column(sheet: Sheet, columns: Columns, taken: Mapping[str, int], records: list[Record]) -> int | None:
+    """The column with a title such as Name; or else the first, if it has different words for each model."""
+    free = [
+        at for at, title in enumerate(sheet.header.cells) if not (at in taken.values() or columns.is_ignored(title))
+    ]
+    for at in [at for at in free if _NAME_TITLE.fullmatch(sheet.header.cells[at])] + [0] * (0 in free):
+        cells = [_cell(record.row, at) for record in records]
+        words = not all(_NUMBERS.fullmatch(cell) for cell in cells if cell)
+        if words and (_NAME_TITLE.fullmatch(sheet.header.cells[at]) or len(set(cells)) == len(cells)):
+            return at
+    return None
 
 
 def _cell(row: Row, at: int) -> str:

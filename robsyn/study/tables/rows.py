@@ -55,9 +55,9 @@ def split_at(header: Row, rows: Iterable[Row], name: str, separator: str) -> She
     return Sheet(name, above, header, below, separator)
 
 
-def read_csv(path: Path, is_header: IsHeader, expected: str, notes: list[str]) -> Sheet:
+def read_csv(path: Path, is_header: IsHeader, expected: str, notes: list[str], encoding: object = None) -> Sheet:
     """The separator is the one under which a header appears."""
-    text = plain_text(read_text(path, limits.STUDY_BYTES, notes))
+    text = plain_text(read_text(path, limits.STUDY_BYTES, notes, encoding))
     try:
         headers = {mark: header for mark in _SEPARATORS if (header := find_header(_rows(text, mark), is_header))}
         if not headers:
