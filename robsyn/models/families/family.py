@@ -9,8 +9,13 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
+from robsyn.exact.budget import UNLIMITED, TooCostly
+from robsyn.exact.lft import Lft, read_lfts
+from robsyn.exact.reader import read_family
+from robsyn.exact.systems import Unsuitable
 from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.frozen import Frozen, FrozenDict, read_only
+from robsyn.models.lft.search import find_lft
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 from robsyn.support.arrays import Array
@@ -194,6 +199,14 @@ class Family(Frozen, ABC):
     def statement(self) -> dict[str, Any] | None:
         """The family as a certificate holds it, under a `kind` that `exact` reads. Without one it is only sampled."""
         return None
+
+    def lft(self) -> list[Lft]:
+        """The family as a fixed system with its uncertainty in feedback; for a finite set, one for each member."""
+        try:
+            stated = read_family(self.statement(), UNLIMITED)
+            return read_lfts(stated, find_lft(stated, UNLIMITED), UNLIMITED)
+        except (Unsuitable, TooCostly) as error:
+            raise InputError(f"plant has no linear fractional form, as {error}.") from None
 
     def stated_point(self, point: ExactPoint) -> ExactPoint:
         """A member's coordinates in the statement."""
