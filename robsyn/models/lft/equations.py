@@ -20,7 +20,7 @@ def variables_in(*entries: Quotient) -> set[int]:
 
 
 @dataclass(frozen=True)
-class Equations:
+class LinearEquations:
     """The first rows are outputs and the first columns inputs. From `first` on, a row and a column share each index.
 
     That is an unknown and its equation; or, if it is in `channels`, the signals q and p = (x - offset) q of a variable.
@@ -31,7 +31,7 @@ class Equations:
     size: int
     channels: dict[int, tuple[int, fmpq]] = field(default_factory=dict)
 
-    def _bordered(self, left: Vector, right: Vector, factor: Quotient) -> "Equations":
+    def _bordered(self, left: Vector, right: Vector, factor: Quotient) -> "LinearEquations":
         """Without factor * left * right, and with these as one more column and row."""
         entries = dict(self.entries)
         for i, above in left.items():
@@ -41,24 +41,24 @@ class Equations:
         entries |= {(i, self.size): x for i, x in left.items()} | {(self.size, j): x for j, x in right.items()}
         return replace(self, entries=entries, size=self.size + 1)
 
-    def with_unknown(self, left: Vector, right: Vector, divisor: fmpq_mpoly) -> "Equations":
+    def with_unknown(self, left: Vector, right: Vector, divisor: fmpq_mpoly) -> "LinearEquations":
         """The term left * right / divisor becomes an unknown, whose equation needs no division."""
         result = self._bordered(left, right, Quotient(divisor**0, divisor))
         result.entries[self.size, self.size] = Quotient(-divisor)
         return result
 
-    def with_channel(self, left: Vector, right: Vector, variable: int, offset: fmpq) -> "Equations":
+    def with_channel(self, left: Vector, right: Vector, variable: int, offset: fmpq) -> "LinearEquations":
         """The term left * right * (x - offset) becomes a channel."""
         x = next(iter(left.values())).num.context().gen(variable)
         result = self._bordered(left, right, Quotient(x - offset))
         return replace(result, channels=self.channels | {self.size: (variable, offset)})
 
-    def divided(self, axis: int, index: int, divisor: fmpq_mpoly) -> "Equations":
+    def divided(self, axis: int, index: int, divisor: fmpq_mpoly) -> "LinearEquations":
         """With an equation (axis 0), or an unknown's coefficients (axis 1), divided. The outputs stay the same."""
         entries = {at: x / Quotient(divisor) if at[axis] == index else x for at, x in self.entries.items()}
         return replace(self, entries=entries)
 
-    def with_channels(self, variable: int, offset: fmpq) -> "Equations":
+    def with_channels(self, variable: int, offset: fmpq) -> "LinearEquations":
         """With all the channels of a variable whose coefficients are numbers; or unchanged, if they are not."""
         slopes = {}
         for place, entry in self.entries.items():
@@ -82,7 +82,7 @@ class Equations:
             values |= {(i, k): matrix[at, pivot] for at, i in enumerate(rows)}
             entries |= {place: Quotient(ring.constant(value)) for place, value in values.items() if value}
         added = dict.fromkeys(range(self.size, self.size + rank), (variable, offset))
-        return Equations(entries, self.first, self.size + rank, self.channels | added)
+        return LinearEquations(entries, self.first, self.size + rank, self.channels | added)
 
     def degree(self, variable: int) -> int:
         """The McMillan degree in one variable, which no LFT of these entries can repeat it less often than.

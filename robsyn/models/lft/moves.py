@@ -13,10 +13,10 @@ from robsyn.exact.budget import Budget
 from robsyn.exact.quotients import Quotient, Sparse, multiplicity
 from robsyn.exact.ring import Poly
 from robsyn.exact.symbolic import Symbolic, factors
-from robsyn.models.lft.equations import Equations, Vector, variables_in
+from robsyn.models.lft.equations import LinearEquations, Vector, variables_in
 
 # The equations after a move, and the variables whose degree it may have changed.
-Move = tuple[Equations, set[int]]
+Move = tuple[LinearEquations, set[int]]
 _PIVOTS, _SPLITS = 4, 24
 
 
@@ -42,7 +42,7 @@ class Moves:
         ranges = self.form.all_ranges
         return not self.form.has_poles(poly) and not may_vanish(Poly.split(poly).terms[0], ranges, self.budget)
 
-    def __call__(self, equations: Equations) -> Iterator[Move]:
+    def __call__(self, equations: LinearEquations) -> Iterator[Move]:
         """Denominators go first."""
         entries = equations.entries
         if divisors := self._factors([entry.den for entry in entries.values()]):
@@ -52,7 +52,7 @@ class Moves:
             turns = self._ordered([self._of_reciprocals(equations), *turns])
         return chain.from_iterable(islice(turn, _SPLITS) for turn in turns)
 
-    def _of_divisor(self, equations: Equations, divisor: fmpq_mpoly) -> Iterator[Move]:
+    def _of_divisor(self, equations: LinearEquations, divisor: fmpq_mpoly) -> Iterator[Move]:
         powers = {at: multiplicity(divisor, x.den) for at, x in equations.entries.items() if not x.den.is_one()}
         most = max(powers.values())
         whole = {at: equations.entries[at] * divisor for at, power in powers.items() if power == most}
@@ -71,14 +71,14 @@ class Moves:
                 if residue != whole:
                     yield residue
 
-    def _of_variable(self, equations: Equations, x: int) -> Iterator[Move]:
+    def _of_variable(self, equations: LinearEquations, x: int) -> Iterator[Move]:
         """A step of Horner's rule."""
         variable = self.form.ring.gen(x)
         slopes = {at: Quotient(entry.num // variable, entry.den) for at, entry in equations.entries.items()}
         for left, right in self._rank_one({at: slope for at, slope in slopes.items() if slope}, lambda _: False):
             yield equations.with_channel(left, right, x, fmpq()), {x} | variables_in(*left.values(), *right.values())
 
-    def _of_reciprocals(self, equations: Equations) -> Iterator[Move]:
+    def _of_reciprocals(self, equations: LinearEquations) -> Iterator[Move]:
         """Dividing through by a parameter can leave it in one term, as k in k/(m1 m2 s^2 + k m1 + k m2)."""
         unknowns = [k for k in range(equations.first, equations.size) if k not in equations.channels]
         for k, axis in product(unknowns, (0, 1)):

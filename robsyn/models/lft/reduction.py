@@ -10,31 +10,33 @@ from robsyn.exact.quotients import Quotient, add_to, schur_complement
 from robsyn.exact.realisation import as_model
 from robsyn.exact.ring import Poly
 from robsyn.exact.systems import Ratio, RatioMatrix, blocks, cubic_cost, identity, part, times
-from robsyn.models.lft.equations import Equations
+from robsyn.models.lft.equations import LinearEquations
 
 STATE = -1
 
 
 @dataclass(frozen=True)
-class Channels:
+class LabelledMatrix:
     """Each of the first rows and columns belongs to a variable, or is a STATE. The rest are outputs and inputs."""
 
     matrix: fmpq_mat
     labels: Sequence[int]
 
-    def transposed(self) -> "Channels":
-        return Channels(self.matrix.transpose(), self.labels)
+    def transposed(self) -> "LabelledMatrix":
+        return LabelledMatrix(self.matrix.transpose(), self.labels)
 
-    def beside(self, hidden: "Channels") -> "Channels":
+    def beside(self, hidden: "LabelledMatrix") -> "LabelledMatrix":
         """With the states and channels of another, which no input reaches and no output shows."""
         own, matrix = range(len(hidden.labels)), self.matrix
         rows = [[part(hidden.matrix, own, own), fmpq_mat(len(own), matrix.ncols())]]
-        return Channels(blocks([*rows, [fmpq_mat(matrix.nrows(), len(own)), matrix]]), [*hidden.labels, *self.labels])
+        return LabelledMatrix(
+            blocks([*rows, [fmpq_mat(matrix.nrows(), len(own)), matrix]]), [*hidden.labels, *self.labels]
+        )
 
 
 def realised(
-    equations: Equations, shape: tuple[int, int], ranges: Sequence[tuple[fmpq, fmpq]], budget: Budget
-) -> Channels | None:
+    equations: LinearEquations, shape: tuple[int, int], ranges: Sequence[tuple[fmpq, fmpq]], budget: Budget
+) -> LabelledMatrix | None:
     """With each variable measured from the centre of its range, in half-widths. None if that is not proper."""
     entries, size, order = dict(equations.entries), equations.size, list(equations.channels)
     radii, unknowns = {}, [k for k in range(equations.first, size) if k not in equations.channels]
@@ -58,12 +60,12 @@ def realised(
     labels = [equations.channels[k][0] for k in order]
     if all(x.num.is_constant() and x.den.is_one() for x in entries.values()):
         values = [entries[i, j].num.leading_coefficient() if (i, j) in entries else 0 for i in rows for j in columns]
-        return Channels(fmpq_mat(len(rows), len(columns), values), labels)
+        return LabelledMatrix(fmpq_mat(len(rows), len(columns), values), labels)
     ratios = [[_ratio(entries.get((i, j))) for j in columns] for i in rows]
     if any(ratio.num.degree() > ratio.den.degree() for row in ratios for ratio in row):
         return None
     g = as_model(RatioMatrix(ratios), budget)
-    return Channels(blocks([[g.a, g.b], [g.c, g.d]]), [STATE] * g.a.nrows() + labels)
+    return LabelledMatrix(blocks([[g.a, g.b], [g.c, g.d]]), [STATE] * g.a.nrows() + labels)
 
 
 def _ratio(entry: Quotient | None) -> Ratio:
@@ -73,12 +75,12 @@ def _ratio(entry: Quotient | None) -> Ratio:
     return Ratio(Poly.split(entry.num).at(origin), Poly.split(entry.den).at(origin))
 
 
-def reduced(channels: Channels, budget: Budget) -> Channels:
+def reduced(channels: LabelledMatrix, budget: Budget) -> LabelledMatrix:
     """Without the channels that no output shows or no input reaches: Kalman's reduction, for each variable."""
     return _shown(_shown(channels, budget).transposed(), budget).transposed()
 
 
-def _shown(channels: Channels, budget: Budget) -> Channels:
+def _shown(channels: LabelledMatrix, budget: Budget) -> LabelledMatrix:
     matrix, count = channels.matrix, len(channels.labels)
     groups = {label: [k for k, own in enumerate(channels.labels) if own == label] for label in channels.labels}
     outputs = part(identity(matrix.nrows()), range(count, matrix.nrows()), range(matrix.nrows()))
@@ -100,4 +102,4 @@ def _shown(channels: Channels, budget: Budget) -> Channels:
             return channels
         if len(pivots) == known:
             columns = [*pivots, *range(count, matrix.ncols())]
-            return Channels(times(kept, part(matrix, range(matrix.nrows()), columns), budget), labels)
+            return LabelledMatrix(times(kept, part(matrix, range(matrix.nrows()), columns), budget), labels)

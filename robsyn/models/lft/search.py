@@ -19,9 +19,9 @@ from robsyn.exact.lft import REPEATS, needs_evidence
 from robsyn.exact.quotients import Quotient, multiplicity
 from robsyn.exact.symbolic import Symbolic
 from robsyn.exact.systems import part
-from robsyn.models.lft.equations import Equations, variables_in
+from robsyn.models.lft.equations import LinearEquations, variables_in
 from robsyn.models.lft.moves import Moves
-from robsyn.models.lft.reduction import STATE, Channels, realised, reduced
+from robsyn.models.lft.reduction import STATE, LabelledMatrix, realised, reduced
 from robsyn.models.statement import texts
 
 # Counts, not times, so that a family always gets the same LFT: the moves weighed for one step, and the attempts.
@@ -34,12 +34,12 @@ def find_lft(family: Any, budget: Budget) -> dict[str, Any]:
     """The evidence for an exact family, which `exact.lft.read_lfts` reads."""
     if (form := needs_evidence(family)) is None:
         return {}
-    found = _Search(form, budget).best()
+    found = _LftSearch(form, budget).best()
     for factor, least in form.cancelled_poles(budget):
         kept = max((multiplicity(factor, entry.den) for entry in form.entries.values()), default=0)
         if least > kept:
             hidden = replace(form, written=[[(factor**0, factor ** (least - kept))]])
-            found = found.beside(_Search(hidden, budget).best())
+            found = found.beside(_LftSearch(hidden, budget).best())
     labels, own = found.labels, range(len(found.labels), len(found.labels) + (form.states or 0))
     order = [*own, *sorted(range(len(labels)), key=labels.__getitem__)]
     rows, columns = ([*order, *range(len(order), count)] for count in (found.matrix.nrows(), found.matrix.ncols()))
@@ -50,23 +50,23 @@ def find_lft(family: Any, budget: Budget) -> dict[str, Any]:
     }
 
 
-class _Search:
+class _LftSearch:
     def __init__(self, form: Symbolic, budget: Budget) -> None:
         self.form, self.budget, self.terms = form, budget, 0
         self.s, self.ranges = form.ring.nvars() - 1, form.all_ranges
-        self.start = self._without_affine(Equations(form.entries, max(form.size), max(form.size)))
+        self.start = self._without_affine(LinearEquations(form.entries, max(form.size), max(form.size)))
         self.degrees = {x: self.start.degree(x) for x in variables_in(*self.start.entries.values())}
         self.least = self._cost(self.start, self.degrees)
         check_size("the number of an LFT's channels", self.least[1], REPEATS)
 
-    def _cost(self, equations: Equations, degrees: dict[int, int]) -> tuple[int, int]:
+    def _cost(self, equations: LinearEquations, degrees: dict[int, int]) -> tuple[int, int]:
         return degrees.get(self.s, 0), len(equations.channels) + sum(degrees.values()) - degrees.get(self.s, 0)
 
-    def best(self) -> Channels:
-        def cost(channels: Channels) -> tuple[int, int]:
+    def best(self) -> LabelledMatrix:
+        def cost(channels: LabelledMatrix) -> tuple[int, int]:
             return (states := channels.labels.count(STATE)), len(channels.labels) - states
 
-        found: list[Channels] = []
+        found: list[LabelledMatrix] = []
         for equations in self._attempts(found):
             if equations and (channels := realised(equations, self.form.size, self.ranges, self.budget)):
                 found.append(channels if cost(channels) <= self.least else reduced(channels, self.budget))
@@ -76,20 +76,20 @@ class _Search:
             raise TooCostly("the plant's LFT has too many channels")
         return min(found, key=cost)
 
-    def _attempts(self, found: list[Channels]) -> Iterator[Equations | None]:
+    def _attempts(self, found: list[LabelledMatrix]) -> Iterator[LinearEquations | None]:
         for attempt in range(_ATTEMPTS):
             if self.terms < _TERMS:
                 yield self._descend(Moves(self.form, self.budget, Random(attempt) if attempt else None))
         if not found or self.terms < _TERMS:
             yield from map(self._by_horner, (0, 1))
 
-    def _without_affine(self, equations: Equations) -> Equations:
+    def _without_affine(self, equations: LinearEquations) -> LinearEquations:
         for x in sorted(variables_in(*equations.entries.values()) - {self.s}):
             self.budget.check()
             equations = equations.with_channels(x, sum(self.ranges[x]) / 2)
         return equations
 
-    def _descend(self, moves: Moves) -> Equations | None:
+    def _descend(self, moves: Moves) -> LinearEquations | None:
         equations, degrees = self.start, self.degrees
         for _ in range(2 * REPEATS):
             if not (left := variables_in(*equations.entries.values())) - {self.s}:
@@ -108,9 +108,12 @@ class _Search:
             equations = self._without_affine(equations)
         return None
 
-    def _by_horner(self, axis: int) -> Equations | None:
+    def _by_horner(self, axis: int) -> LinearEquations | None:
         """Each row (axis 0) or column over its common denominator, then Horner's rule. This is always proper."""
-        equations, one = Equations(self.form.entries, self.start.first, self.start.first), self.form.ring.constant(1)
+        equations, one = (
+            LinearEquations(self.form.entries, self.start.first, self.start.first),
+            self.form.ring.constant(1),
+        )
 
         def term(line: dict[int, Quotient], k: int, along: int) -> tuple[dict[int, Quotient], dict[int, Quotient]]:
             return (line, {k: Quotient(one)}) if along else ({k: Quotient(one)}, line)
