@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test trials lint bench bench-all wheel-check browser clean
+.PHONY: demo test trials lint docs bench bench-all wheel-check browser clean
 
 demo: $(INSTALLED)
 	$(BIN)/robsyn demo interval_reactor --out out
@@ -18,6 +18,10 @@ lint: $(INSTALLED)-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)-dev
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs -d build/doctrees . build/site
+	@echo Open build/site/index.html
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.run
@@ -35,7 +39,7 @@ browser:
 		|| (apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium) || true
 
 clean:
-	rm -rf .venv out
+	rm -rf .venv build out
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
