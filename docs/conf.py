@@ -22,9 +22,12 @@ autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+smartquotes = False
 html_theme = "furo"
 html_title = f"robsyn {release}"
 html_show_copyright = html_copy_source = False
+# Summaries are fetched, which a browser forbids for a site that is opened from disk.
+html_show_search_summary = False
 
 
 def contents(readme: str) -> str:
