@@ -17,6 +17,7 @@ _EXPORTS = {
     "models.families.plant_set": ["PlantSet"],
     "models.families.polytope": ["PolytopicPlant"],
     "models.families.parametric": ["ParametricPlant"],
+    "models.families.perturbed": ["PerturbedPlant"],
     "models.nonlinear": ["NonlinearPlant"],
     "models.dead_time": ["DelayedSystem"],
     "models.controller": ["PID"],

@@ -28,6 +28,7 @@ from robsyn.models.controller import PID as PID
 from robsyn.models.dead_time import DelayedSystem as DelayedSystem
 from robsyn.models.families.interval import IntervalPlant as IntervalPlant
 from robsyn.models.families.parametric import ParametricPlant as ParametricPlant
+from robsyn.models.families.perturbed import PerturbedPlant as PerturbedPlant
 from robsyn.models.families.plant_set import PlantSet as PlantSet
 from robsyn.models.families.polytope import PolytopicPlant as PolytopicPlant
 from robsyn.models.nonlinear import NonlinearPlant as NonlinearPlant

@@ -28,6 +28,11 @@ Numbers = Sequence[Number] | np.ndarray
 Range = Number | Numbers
 # Text is in s, a number is a gain, and rows of numbers are a matrix of gains.
 SystemLike: TypeAlias = control.LTI | signal.lti | Number | Sequence[Numbers] | np.ndarray
+# Rows of text or numbers.
+MatrixText = Number | Numbers | Sequence[Numbers]
+Names = str | Sequence[str]
+# One system for every channel, a list with one for each, or rows of them.
+WeightLike: TypeAlias = SystemLike | Sequence[SystemLike | None] | Sequence[Sequence[SystemLike]]
 ControllerLike: TypeAlias = SystemLike | Designed
 ExecutorLike = Executor | DaskClient
 Limits = Mapping[str, Number]

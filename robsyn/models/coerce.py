@@ -1,17 +1,12 @@
 """Turns whatever a user passes as a plant into one of robsyn's families."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 from robsyn.errors import InputError
-from robsyn.models.accepted import SystemLike
-from robsyn.models.dead_time import DelayedSystem
 from robsyn.models.families.family import Family
-from robsyn.models.families.plant_set import PlantSet, as_member
-from robsyn.models.numbers import is_list
+from robsyn.models.families.plant_set import PlantLike as PlantLike
+from robsyn.models.families.plant_set import as_family
 from robsyn.models.systems import checked_timebase
-
-PlantLike: TypeAlias = Family | SystemLike | DelayedSystem | Sequence[SystemLike | DelayedSystem]
 
 
 def as_plant(value: Any, discrete: bool = False) -> Family:
@@ -19,7 +14,7 @@ def as_plant(value: Any, discrete: bool = False) -> Family:
 
     One in discrete time is refused, unless the caller says that it can take it.
     """
-    family = _as_family(value)
+    family = as_family(value)
     if family.dt and not discrete:
         raise InputError(
             f"plant is a discrete-time plant, with dt = {family.dt:.12g}, and this method is for continuous time only. "
@@ -28,16 +23,6 @@ def as_plant(value: Any, discrete: bool = False) -> Family:
     if family.dt:
         checked_timebase(family.nominal, "The nominal member", family.timebase)
     return family
-
-
-def _as_family(value: Any) -> Family:
-    if isinstance(value, Family):
-        return value
-    if isinstance(value, list | tuple):
-        if any(is_list(entry) or isinstance(entry, int | float) for entry in value):
-            raise InputError("plant must be a system or a list of systems. For coefficients, use IntervalPlant.")
-        return PlantSet(value)
-    return PlantSet([as_member(value, "plant")])
 
 
 def as_linear_plant(value: Any, discrete: bool = False) -> Family:

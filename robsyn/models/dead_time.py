@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from robsyn.errors import InputError
 from robsyn.models.accepted import Number, SystemLike
 from robsyn.models.exact_system import ExactTransferFunction, exact_entries
-from robsyn.models.frozen import Frozen, read_only
+from robsyn.models.frozen import Frozen, FrozenDict, read_only
 from robsyn.models.numbers import is_list, real_matrix, real_number, whole_number
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space, as_system, copied, from_matrices, labels_of, require_proper
@@ -77,7 +77,7 @@ class DelayedSystem(Frozen):
     @property
     def around(self) -> dict[str, Rational]:
         """Copies of those of `left`, `right` and `added` that were given, by name."""
-        return {name: copied(system) for name, system in self._around.items()}
+        return FrozenDict({name: copied(system) for name, system in self._around.items()})
 
     @property
     def is_ratio(self) -> bool:

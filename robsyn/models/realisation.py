@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import block_diag, lapack
 
 from robsyn.numerics.stability import balanced_matrix
 from robsyn.support.arrays import Array, ComplexArray
@@ -57,6 +57,16 @@ class Realisation(NamedTuple):
 
     def part(self, outputs: slice, inputs: slice) -> "Realisation":
         return Realisation(self.A, self.B[:, inputs], self.C[outputs], self.D[outputs, inputs])
+
+    def then(self, second: "Realisation") -> "Realisation":
+        """The system in which this one drives the second, whose states come first."""
+        a = np.block([[second.A, second.B @ self.C], [np.zeros((self.order, second.order)), self.A]])
+        b, c = np.vstack([second.B @ self.D, self.B]), np.hstack([second.C, second.D @ self.C])
+        return Realisation(a, b, c, second.D @ self.D)
+
+    def plus(self, other: "Realisation") -> "Realisation":
+        b, c = np.vstack([self.B, other.B]), np.hstack([self.C, other.C])
+        return Realisation(block_diag(self.A, other.A), b, c, self.D + other.D)
 
     def with_measured_states(self) -> "Realisation":
         """The same system, with its states as further outputs."""

@@ -2,22 +2,19 @@
 
 from typing import Any
 
-import control
 import numpy as np
 from flint import acb, ctx, fmpq_poly
 
 from robsyn.exact.budget import UNLIMITED
 from robsyn.exact.feedback import HELD
-from robsyn.exact.polynomials import coefficients_of, fraction
 from robsyn.exact.reader import number
 from robsyn.exact.systems import Ratio, System
 from robsyn.loops.close import ClosedFamily
 from robsyn.models.families.family import Family
-from robsyn.models.systems import labels_of
-from robsyn.models.transfer import Transfer
+from robsyn.models.members import system_of
 from robsyn.numerics.roots import distinct, float_rows, rightmost_first, roots_of_one
 from robsyn.numerics.roots import roots as all_roots
-from robsyn.proofs.instability import floats, large_state_matrix
+from robsyn.proofs.instability import large_state_matrix
 from robsyn.proofs.question import STABLE, Finding, Question
 from robsyn.proofs.verdict import Witness
 from robsyn.support.arrays import ComplexArray
@@ -31,12 +28,7 @@ _REAL = 1e-12
 def witness_at(question: Question, finding: Finding) -> Witness:
     plant, member, dt = question.plant, question.member(finding.point), question.plant.timebase.period
     point = np.array([float(value) for value in finding.point])
-    if not plant.has_interior:
-        system = plant.member(point)
-    elif isinstance(member, Ratio):
-        system = Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay), dt).system()
-    else:
-        system = control.ss(*(floats(getattr(member, name)) for name in "abcd"), dt, **labels_of(plant.nominal))
+    system = system_of(member, dt, plant.signal_names) if plant.has_interior else plant.member(point)
     if question.time == HELD:
         poles = ClosedFamily(plant, question.controller)(point[None]).poles()[0]
     else:

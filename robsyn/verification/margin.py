@@ -124,7 +124,7 @@ def _ranking(bracket: Bracket) -> dict[str, float]:
     point = np.array([float(value) for value in bound.finding.point or bound.point]) if bound else None
     effects = bracket.plant.influence(point, bracket.lower, bracket.abscissae)
     shares = effects / effects.sum() if effects.any() else effects
-    return dict(sorted(zip(bracket.plant.names, shares.tolist(), strict=False), key=lambda pair: -pair[1]))
+    return dict(sorted(zip(bracket.plant.uncertainties, shares.tolist(), strict=False), key=lambda pair: -pair[1]))
 
 
 def _explanation(bracket: Bracket) -> str:

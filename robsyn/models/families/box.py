@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-import control
 import numpy as np
 
 from robsyn import limits
 from robsyn.errors import InputError
-from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.families.family import Abscissae, ExactPoint, Family
+from robsyn.models.families.family import Abscissae, ExactPoint, Family, LinearSystem
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.frozen import Frozen, FrozenDict, read_only
 from robsyn.models.numbers import Interval, shortest_decimal, significant
@@ -132,9 +130,9 @@ class BoxFamily(Family):
 
 
 class BoxPlant(BoxFamily):
-    """A box of single-loop transfer functions that are known exactly, and whose ranges can be changed."""
+    """A box of linear systems that are known exactly, and whose ranges can be changed."""
 
-    shape = (1, 1)
+    shape: tuple[int, int] = (1, 1)
 
     @abstractmethod
     def transfer(self, point: Sequence[Fraction]) -> Transfer:
@@ -147,19 +145,22 @@ class BoxPlant(BoxFamily):
         """The member at a point given in floating point, which rounding cannot move out of the box."""
         return self.transfer(self.box.clipped(map(shortest_decimal, point)))
 
-    def member(self, point: Array) -> control.TransferFunction | DelayedSystem:
-        return self.exact_member(point).system()
+    def system(self, point: Sequence[Fraction]) -> LinearSystem:
+        return self.transfer(point).system()
+
+    def member(self, point: Array) -> LinearSystem:
+        return self.system(self.box.clipped(map(shortest_decimal, point)))
 
     @property
-    def nominal(self) -> control.TransferFunction | DelayedSystem:
+    def nominal(self) -> LinearSystem:
         """The member at the centre of the box."""
-        return self.transfer([bounds.middle for bounds in self.box.bounds]).system()
+        return self.system([bounds.middle for bounds in self.box.bounds])
 
     def vertices(self) -> PlantSet:
         """The members with every uncertain value at one of its bounds."""
         limits.check_limit("The number of vertices to list", self.box.vertex_count, limits.LISTED_VERTICES)
         return PlantSet(
-            self.transfer([bounds[number >> bit & 1] for bit, bounds in enumerate(self.box.bounds)]).system()
+            self.system([bounds[number >> bit & 1] for bit, bounds in enumerate(self.box.bounds)])
             for number in range(self.box.vertex_count)
         )
 

@@ -14,11 +14,14 @@ from robsyn.exact.lft import Lft, read_lfts
 from robsyn.exact.reader import read_family
 from robsyn.exact.systems import Unsuitable
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.families.blocks import DynamicBlock
 from robsyn.models.frozen import Frozen, FrozenDict, read_only
 from robsyn.models.lft.search import find_lft
+from robsyn.models.realisation import Realisation
+from robsyn.models.systems import as_state_space, labels_of
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.timebase import CONTINUOUS, TimeBase
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, ComplexArray
 
 LinearSystem: TypeAlias = control.LTI | DelayedSystem
 ExactPoint = tuple[Fraction, ...]
@@ -69,6 +72,15 @@ class Family(Frozen, ABC):
     def shape(self) -> tuple[int, int]:
         """The numbers of outputs and inputs."""
         return getattr(system := self.nominal, "noutputs", 1), getattr(system, "ninputs", 1)
+
+    @property
+    def signal_names(self) -> dict[str, list[str]]:
+        """The names of its signals and states, as python-control's constructors take them."""
+        return FrozenDict(labels_of(getattr(system := self.nominal, "sys", system)) if self.is_linear else {})
+
+    def realisation(self, point: Array) -> Realisation:
+        """The matrices of a member without dead time."""
+        return Realisation.of(as_state_space(self.member(point), "plant", self.timebase))
 
     @property
     def has_delay(self) -> bool:
@@ -132,6 +144,22 @@ class Family(Frozen, ABC):
     def witness_values(self, point: Array) -> dict[str, float]:
         """The same, with any fixed values that a reader needs to rebuild the member."""
         return self.named(point)
+
+    # Dynamic blocks
+
+    @property
+    def dynamic_blocks(self) -> tuple[DynamicBlock, ...]:
+        """Their coordinates end each point, in this order."""
+        return ()
+
+    def point_through(self, real_point: Array, omega: float, values: Sequence[ComplexArray]) -> Array:
+        """The point whose dynamic blocks have these values, each of rank one, at j omega."""
+        return np.asarray(real_point, dtype=float)
+
+    @property
+    def uncertainties(self) -> tuple[str, ...]:
+        """The names of the real parameters and of the dynamic blocks, which `influence` ranks."""
+        return self.names
 
     # Single loops
 
@@ -236,7 +264,7 @@ class Family(Frozen, ABC):
         return ()
 
     def influence(self, witness: Array | None, factor: float, abscissae: Abscissae) -> Array:
-        """How much each entry of a point has to do with the limit of stability that was met at this factor."""
+        """How much each of `uncertainties` has to do with the limit of stability that was met at this factor."""
         return np.empty(0) if witness is None else witness
 
     def scaling_notes(self, factor: float) -> list[str]:

@@ -7,89 +7,128 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mpoly
 
-from robsyn import limits
-from robsyn.errors import InputError
-from robsyn.exact.bernstein import term_bounds
-from robsyn.exact.box_sign import may_be_negative, may_vanish
-from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
-from robsyn.exact.polynomials import coefficients_of, fraction, rational
-from robsyn.exact.reader import PARAMETERS
-from robsyn.models.accepted import Range
+from robsyn.exact.polynomials import fraction, rational
+from robsyn.models.accepted import MatrixText, Names, Range
 from robsyn.models.families.box import Box, BoxPlant
-from robsyn.models.numbers import Interval, exact_number, interval
-from robsyn.models.statement import text, texts
-from robsyn.models.text.expansion import Expansion
-from robsyn.models.text.expression import NAME, names_in, parse
+from robsyn.models.families.dynamic_text import DynamicPlant
+from robsyn.models.families.family import Family, LinearSystem
+from robsyn.models.families.forms import StateText, TransferText
+from robsyn.models.families.matrix import MatrixPlant
+from robsyn.models.families.parameters import Parameters
+from robsyn.models.frozen import FrozenDict
+from robsyn.models.members import system_of, transfer_of
+from robsyn.models.numbers import Interval, exact_number
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.numerics.float_polynomials import FloatPolynomials, Term
 from robsyn.numerics.timebase import TimeBase
 from robsyn.support.arrays import Array
 
-_CHECK_NANOSECONDS = 5 * 10**9
-
 
 class ParametricPlant(BoxPlant):
-    """A transfer function whose parameters vary independently.
+    """A transfer function or matrix whose parameters vary independently. One that is named twice is one parameter.
 
     Parameters
     ----------
-    expression : str
-        Text in `s`, with + - * /, whole powers, brackets, and exp(-delay*s) for a dead time.
+    expression : str or rows of str
+        Text in `s`, with + - * /, whole powers, brackets, and exp(-delay*s) for a dead time. A matrix has a row for
+        each output, and its entries may be numbers. A pole that its entries share counts as in a minimal realisation.
     parameters : dict
-        For each name in the text, a number or a (low, high) pair.
+        For each name in the text, a number, a (low, high) pair, or "dynamic" for any stable system of gain at most 1.
     dt : float
         The period of a discrete-time plant. The text is then in `z`, and a delay of 3 periods is z^-3.
+    inputs, outputs : list of str, optional
+        The names of the signals.
 
     Raises
     ------
     InputError
-        If a name is unknown or unused, the plant is improper, a divisor can be zero or the dead time negative.
+        If a name is unknown or unused, the plant is improper, a divisor can be zero or a dead time negative.
 
     Examples
     --------
     >>> plant = ParametricPlant("K*exp(-theta*s)/(tau*s + 1)", {"K": (0.8, 1.2), "tau": 10, "theta": (1, 2)})
     >>> plant.nominal.delay, len(plant.vertices())
     (1.5, 4)
+    >>> ParametricPlant([["k/(s + 1)", 0], ["1/s", "k*(1 + 0.2*d)/s"]], {"k": (1, 2), "d": "dynamic"}).shape
+    (2, 2)
     """
 
-    def __init__(self, expression: str, parameters: Mapping[str, Range] | None = None, dt: float = 0) -> None:
+    def __new__(
+        cls,
+        expression: str | MatrixText,
+        parameters: Mapping[str, Range] | None = None,
+        dt: float = 0,
+        inputs: Names | None = None,
+        outputs: Names | None = None,
+    ) -> Any:
+        values = Parameters.read(parameters, TimeBase.read(dt))
+        form = TransferText.read(expression, values.timebase.variable, inputs, outputs)
+        return super().__new__(cls) if form.is_scalar and not values.dynamic else _general(form, values)
+
+    def __init__(
+        self,
+        expression: str | MatrixText,
+        parameters: Mapping[str, Range] | None = None,
+        dt: float = 0,
+        inputs: Names | None = None,
+        outputs: Names | None = None,
+    ) -> None:
         self.timebase = TimeBase.read(dt)
-        variable = self.timebase.variable
-        if not isinstance(expression, str):
-            raise InputError(f"expression must be text in {variable}, not {type(expression).__name__}.")
-        self.expression, self.parameters = expression, _parameters({} if parameters is None else parameters, variable)
+        self._values = values = Parameters.read(parameters, self.timebase)
+        self._form = TransferText.read(expression, self.timebase.variable, inputs, outputs)
+        self.expression, self.parameters = str(self._form.rows[0][0]), values.real
         self.box = Box.of_uncertain(self.parameters)
-        limits.check_limit("The number of uncertain parameters", self.box.dimension, PARAMETERS)
-        tree = parse(expression, "expression")
-        expansion = Expansion(tree, self.parameters, "expression", limits.POLYNOMIAL_ORDER, variable)
-        used = set(names_in(tree))
-        if unused := [name for name in self.parameters if name not in used]:
-            raise InputError(f"parameters: {unused[0]!r} is unused, as the expression does not mention it.")
-        self.family = family = expansion.family
-        if len(family.num) > len(family.den):
-            raise InputError(
-                f"expression: the plant is {self.timebase.improper}: its numerator has degree {len(family.num) - 1}, "
-                f"above its denominator's {len(family.den) - 1}."
-            )
+        self.family = family = self._form.exact(values).rows[0][0]
         polynomials = [*family.num[::-1], *family.den[::-1], family.delay_num, family.delay_den]
         self._floats = FloatPolynomials([self._float_terms(poly) for poly in polynomials], self.box.dimension)
-        budget = Budget(_CHECK_NANOSECONDS)
-        try:
-            self._check_denominators(expansion.divisors, budget)
-        except TooCostly as error:
-            raise InputError(f"expression: its denominators could not be shown to stay non-zero: {error}.") from None
-        try:
-            self._check_dead_time(budget)
-        except TooCostly as error:
-            raise InputError(
-                f"expression: the dead time could not be shown to stay at or above 0: {error}. "
-                "Give the dead time a parameter of its own."
-            ) from None
         self._freeze()
 
+    @staticmethod
+    def from_state_space(
+        A: MatrixText,
+        B: MatrixText,
+        C: MatrixText,
+        D: MatrixText = 0,
+        parameters: Mapping[str, Range] | None = None,
+        dt: float = 0,
+        inputs: Names | None = None,
+        outputs: Names | None = None,
+        states: Names | None = None,
+    ) -> Family:
+        """The models dx/dt = A x + B u, y = C x + D u, whose entries are numbers or text in the parameters.
+
+        Parameters
+        ----------
+        A, B, C, D : rows of str or numbers
+            Text has + - * /, whole powers and brackets. A D of 0 stands for zeros of the right shape.
+        parameters : dict
+            For each name, a number, a (low, high) pair, or "dynamic" for any stable system of gain at most 1.
+        dt : float
+            The period of a discrete-time plant.
+        inputs, outputs, states : list of str, optional
+            Their names.
+
+        Returns
+        -------
+        ParametricPlant
+            Its members are state-space models in these states.
+
+        Raises
+        ------
+        InputError
+            If the matrices do not fit together, a name is unknown or unused, or a divisor can be zero.
+
+        Examples
+        --------
+        >>> ranges = {"m": (1, 3), "k": (3, 5), "c": 1}
+        >>> ParametricPlant.from_state_space([[0, 1], ["-k/m", "-c/m"]], [[0], ["1/m"]], [[1, 0]], 0, ranges).nominal.A
+        array([[ 0. ,  1. ],
+               [-2. , -0.5]])
+        """
+        values = Parameters.read(parameters, TimeBase.read(dt))
+        return _general(StateText.read((A, B, C, D), inputs, outputs, states), values)
+
     def _float_terms(self, poly: fmpq_mpoly) -> list[Term]:
-        for bound in term_bounds(poly, self.family.ranges, UNLIMITED):
-            exact_number(fraction(bound), "A coefficient of expression")
         return [
             (
                 float(exact_number(fraction(value), "A number in expression")),
@@ -98,34 +137,19 @@ class ParametricPlant(BoxPlant):
             for powers, value in poly.terms()
         ]
 
-    def _check_denominators(self, divisors: list[fmpq_mpoly], budget: Budget) -> None:
-        for divisor in {str(poly): poly for poly in divisors}.values():
-            if may_vanish(divisor, self.family.ranges, budget):
-                raise InputError(f"expression: a denominator vanishes within the range of {self._names_in(divisor)}.")
-        if may_vanish(self.family.den[-1], self.family.ranges, budget):
-            raise InputError(
-                "expression: the leading coefficient of the denominator vanishes within the range of "
-                f"{self._names_in(self.family.den[-1])}, so the degree of the plant can drop. Keep it away from zero."
-            )
-
-    def _check_dead_time(self, budget: Budget) -> None:
-        signed = self.family.signed_delay
-        if may_be_negative(signed, self.family.ranges, budget):
-            where = "" if signed.is_constant() else f" within the range of {self._names_in(signed)}"
-            raise InputError(
-                f"expression: the dead time is negative{where}. In exp(-delay*s), delay must be at least 0."
-            )
-
-    def _names_in(self, poly: fmpq_mpoly) -> str:
-        return ", ".join(name for name, degree in zip(self.box.names, poly.degrees(), strict=True) if degree > 0)
+    @property
+    def signal_names(self) -> dict[str, list[str]]:
+        return FrozenDict({group: list(names) for group, names in self._form.labels.items()})
 
     @property
     def has_delay(self) -> bool:
         return self.family.has_delay
 
     def transfer(self, point: Sequence[Fraction]) -> Transfer:
-        member = self.family.member([rational(value) for value in point])
-        return Transfer(coefficients_of(member.num), coefficients_of(member.den), fraction(member.delay), self.dt)
+        return transfer_of(self.family.member(list(map(rational, point))), self.dt)
+
+    def system(self, point: Sequence[Fraction]) -> LinearSystem:
+        return system_of(self.family.member(list(map(rational, point))), self.dt, self.signal_names)
 
     def batch(self, points: Array) -> TransferBatch:
         values = self._floats(np.asarray(points, dtype=float))
@@ -133,49 +157,35 @@ class ParametricPlant(BoxPlant):
         return TransferBatch(values[:split].T.copy(), values[split:-2].T.copy(), np.maximum(values[-2] / values[-1], 0))
 
     def witness_values(self, point: Array) -> dict[str, float]:
-        return {name: float(bounds.low) for name, bounds in self.parameters.items()} | self.named(point)
+        return self._values.witness_values(self.named(point))
 
     def statement(self) -> dict[str, Any]:
-        family = self.family
-        return {
-            "kind": "parametric",
-            "parameters": [
-                {"name": n, "range": texts(ends)} for n, ends in zip(self.names, family.ranges, strict=True)
-            ],
-            "num": list(map(self._terms, reversed(family.num))),
-            "den": list(map(self._terms, reversed(family.den))),
-            "delay": {"num": self._terms(family.delay_num), "den": self._terms(family.delay_den)},
-        }
-
-    def _terms(self, poly: fmpq_mpoly) -> dict[str, str]:
-        def monomial(powers: tuple[int, ...]) -> str:
-            return "*".join(name + f"^{k}" * (k > 1) for name, k in zip(self.names, powers, strict=True) if k)
-
-        return {monomial(powers) or "1": text(value) for powers, value in poly.terms()}
+        values = self._values
+        return {"kind": "parametric", "parameters": values.stated_ranges(), **values.stated_entry(self.family)}
 
     def with_ranges(self, ranges: Mapping[str, Interval]) -> "ParametricPlant":
-        return ParametricPlant(self.expression, {**self.parameters, **ranges}, self.dt)
+        return ParametricPlant(self.expression, {**self.parameters, **ranges}, self.dt, **self.signal_names)
 
     @property
     def _never_negative(self) -> list[str]:
-        """Those that would take the dead time below zero with them."""
-        powers = self.family.delay_num.term_content().degrees() if self.has_delay else ()
-        entries = zip(self.names, self.box.bounds, powers, strict=False)
-        return [name for name, bounds, power in entries if power % 2 and bounds.low >= 0]
+        return self._values.never_negative([self.family])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.expression, self.parameters, self.dt)
+        return type(self), (
+            self.expression,
+            self.parameters,
+            self.dt,
+            *map(self.signal_names.get, ("inputs", "outputs")),
+        )
 
     def __repr__(self) -> str:
-        return f"ParametricPlant({self.expression!r}, parameters={self.parameters}{self.timebase.argument})"
+        return self._form.call(f"parameters={self.parameters}{self.timebase.argument}")
 
 
-def _parameters(values: Any, variable: str) -> dict[str, Interval]:
-    if not isinstance(values, Mapping):
-        raise InputError(f"parameters must map each name to a number or a (low, high) pair, not {values!r:.80}.")
-    for name in values:
-        if not isinstance(name, str) or not NAME.fullmatch(name):
-            raise InputError(f"parameters: {name!r:.80} is not a name. Use letters, digits and underscores.")
-        if name in (variable, "exp"):
-            raise InputError(f"parameters: {name!r} is reserved, and cannot name a parameter.")
-    return {name: interval(value, f"parameters.{name}") for name, value in values.items()}
+def _general(form: TransferText | StateText, values: Parameters) -> Family:
+    return (DynamicPlant if values.dynamic else MatrixPlant)(form, values)
+
+
+# To a user, whatever its constructors give is a ParametricPlant.
+ParametricPlant.register(MatrixPlant)
+ParametricPlant.register(DynamicPlant)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import control
 import numpy as np
@@ -18,6 +18,8 @@ from robsyn.models.systems import as_system, copied, is_unchanged, require_prope
 from robsyn.models.transfer import Transfer, TransferBatch, fixed_system
 from robsyn.numerics.timebase import CONTINUOUS, TimeBase
 from robsyn.support.arrays import Array
+
+PlantLike: TypeAlias = Family | SystemLike | DelayedSystem | Sequence[SystemLike | DelayedSystem]
 
 
 class PlantSet(Family, Sequence[Any]):
@@ -203,3 +205,13 @@ def order_of(system: control.LTI | DelayedSystem) -> int:
 
 def _shape(plant: control.LTI | DelayedSystem) -> tuple[int, int]:
     return plant.noutputs, plant.ninputs
+
+
+def as_family(value: Any) -> Family:
+    if isinstance(value, Family):
+        return value
+    if isinstance(value, list | tuple):
+        if any(is_list(entry) or isinstance(entry, int | float) for entry in value):
+            raise InputError("plant must be a system or a list of systems. For coefficients, use IntervalPlant.")
+        return PlantSet(value)
+    return PlantSet([as_member(value, "plant")])

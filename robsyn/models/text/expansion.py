@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -32,6 +33,8 @@ class _Quotient:
 class Expansion:
     """The transfer function that a tree stands for. No pole is cancelled against a zero.
 
+    A name in `scales` stands for its parameter times that number.
+
     Attributes
     ----------
     family : ParametricFamily
@@ -41,7 +44,13 @@ class Expansion:
     """
 
     def __init__(
-        self, tree: Node, parameters: Mapping[str, Interval], field: str, order_limit: int, variable: str = "s"
+        self,
+        tree: Node,
+        parameters: Mapping[str, Interval],
+        field: str,
+        order_limit: int,
+        variable: str = "s",
+        scales: Mapping[str, Fraction] | None = None,
     ) -> None:
         self._variable = variable
         self._field, self._order_limit, self._work = field, order_limit, 0
@@ -50,6 +59,7 @@ class Expansion:
         self._one = self._ring.constant(1)
         self._names = {name: self._one * rational(bounds.low) for name, bounds in parameters.items()}
         self._names |= dict(zip([variable, *uncertain], self._ring.gens(), strict=True))
+        self._names |= {name: self._names[name] * rational(scale) for name, scale in (scales or {}).items()}
         self.divisors: list[fmpq_mpoly] = []
         whole = self._value(tree)
         num, den = self._in_s(whole.num), self._in_s(whole.den)
