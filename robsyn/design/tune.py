@@ -16,6 +16,7 @@ from robsyn.models.scenario import Scenario, as_scenario
 from robsyn.models.weights import read_weightings
 from robsyn.numerics.timebase import TimeBase
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.support.progress import long_search
 
 
 @time_limited(DesignError)
@@ -96,7 +97,8 @@ def tune(
     elif step and weights:
         raise InputError(NO_WEIGHTS_WITH_HOLD)
     session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"), step)
-    best = session.run()
+    with long_search("Tuning", deadline.time_limit):
+        best = session.run()
     gains = best.controller.gains
     parameters = {name: gains[name] for name in gains if name.replace("tf", "kd")[1] in structure}
     parameters |= {"period": step} if step else {}

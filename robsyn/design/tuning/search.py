@@ -6,6 +6,7 @@ from scipy.optimize import differential_evolution
 from robsyn.design.tuning.merit import Bench
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
+from robsyn.support.progress import pulse
 
 CANDIDATES_PER_GAIN = 6
 GENERATIONS = 40
@@ -31,11 +32,15 @@ def improved(
         gains[:, free] = scales * np.sinh(points)
         return gains
 
+    def merits(points: Array) -> Array:
+        pulse()
+        return bench.merits(gains_at(points.T))
+
     population = centre + spread * rng.normal(size=(size, len(free)))
     known = known[(np.abs(known - centre) < STRIDE).all(axis=1)][: size // 2]
     population[: len(known)] = known
     result = differential_evolution(
-        lambda points: bench.merits(gains_at(points.T)),
+        merits,
         np.column_stack([centre - STRIDE, centre + STRIDE]),
         strategy="currenttobest1bin",
         maxiter=GENERATIONS,

@@ -25,7 +25,8 @@ from robsyn.models.weights import as_argument
 from robsyn.numerics.search import exceeds
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
-from robsyn.support.progress import track
+from robsyn.support.display import shown
+from robsyn.support.progress import pulse, track
 from robsyn.verification.result import Verification
 from robsyn.verification.verify import verify
 
@@ -114,6 +115,7 @@ class Session:
             )
             if (after := self._merit(gains)) < NO_OBJECTIVE:
                 diagnosis.require_an_end(self.bench, gains)
+            pulse(f"best so far {shown(self.space.controller(gains).gains)}")
             if self.deadline.expired:
                 break
             worsened = self._merit(gains) - after if self._add_worst_corners(gains) else 0.0
