@@ -1,7 +1,7 @@
 """How much more uncertainty a loop can bear."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,11 @@ from robsyn.models.coerce import PlantLike, as_linear_plant
 from robsyn.models.controller import as_controller
 from robsyn.models.numbers import whole_number
 from robsyn.proofs.certificate import Certificate
-from robsyn.proofs.decide import verdict_of
 from robsyn.proofs.verdict import Witness
 from robsyn.support import plotting
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 from robsyn.support.display import html_table, shown
-from robsyn.verification.bracket import LARGEST_FACTOR, TOLERANCE, Bracket
+from robsyn.verification.bracket import TOLERANCE, Bracket, read_tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,19 +62,26 @@ class RobustnessMargin:
 
 
 def robustness_margin(
-    plant: PlantLike, controller: ControllerLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0
+    plant: PlantLike,
+    controller: ControllerLike,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    tolerance: float = TOLERANCE,
 ) -> RobustnessMargin:
     """The factor by which every range can grow about its centre before u = C (r - y) fails to stabilise a member.
 
     Parameters
     ----------
-    plant : IntervalPlant, ParametricPlant or PolytopicPlant
-        A dead time grows down to zero and no further. A polytope's vertices move away from their mean.
+    plant : IntervalPlant, ParametricPlant, PolytopicPlant or PerturbedPlant
+        The gain of a dynamic block grows by the same factor. A dead time grows down to zero and no further.
+        A polytope's vertices move away from their mean.
     controller : system or Design
     time_limit : float
-        Seconds. The bounds are valid whenever it ends, and within 0.01 % of each other if it does not.
+        Seconds. The bounds are valid whenever it ends, and within the tolerance if it does not.
     seed : int
         Seed of the search for a witness.
+    tolerance : float
+        How far apart the bounds may be, as a share of the upper.
 
     Returns
     -------
@@ -95,28 +101,20 @@ def robustness_margin(
     """
     deadline, family = Deadline(time_limit), as_linear_plant(plant, discrete=True)
     system = as_controller(controller, family.timebase if family.timebase.is_discrete else None)
-    bracket = Bracket(family, system, deadline, whole_number(seed, "seed"))
+    bracket = Bracket(family, system, deadline, whole_number(seed, "seed"), read_tolerance(tolerance))
     bracket.attempt(0.0)
     certain = not family.has_interior
     if bracket.proved and not certain:
         bracket.narrow()
-    proof = bracket.proved and verdict_of(bracket.proved.question, bracket.proved.finding)
+    proof = bracket.certificate()
     return RobustnessMargin(
         math.inf if certain and proof else bracket.lower,
         bracket.upper,
-        proof.certificate if proof else None,
-        _witness(bracket),
+        proof,
+        bracket.witness(),
         {} if certain else _ranking(bracket),
         "The plant has no uncertainty, and the loop is stable." if certain and proof else _explanation(bracket),
     )
-
-
-def _witness(bracket: Bracket) -> Witness | None:
-    """The unstable member, with its place given in terms of the family as it was before it grew."""
-    if not (bound := bracket.refuted) or not (witness := verdict_of(bound.question, bound.finding).witness):
-        return None
-    point = np.array(bound.point, dtype=float)
-    return replace(witness, parameters=bracket.plant.witness_values(point), point=point)
 
 
 def _ranking(bracket: Bracket) -> dict[str, float]:
@@ -133,10 +131,7 @@ def _explanation(bracket: Bracket) -> str:
         return "The nominal loop is not stable, so there is no margin."
     if not bracket.proved:
         return f"Not even the nominal loop was decided. {bracket.obstacle}"
-    sentences = [f"Every member is proved stable with the uncertainty scaled by {shown(lower, 6)}."]
-    if lower < min(upper * (1 - 2 * TOLERANCE), LARGEST_FACTOR):
-        timed_out = lower < bracket.least_unproved * (1 - 2 * TOLERANCE)
-        sentences.append("The time limit ended the search there." if timed_out else bracket.obstacle)
+    sentences = [f"Every member is proved stable with the uncertainty scaled by {shown(lower, 6)}.", bracket.shortfall]
     sentences.append(
         f"Scaled by {shown(upper, 6)}, one is not." if bracket.refuted else "No unstable member was found."
     )
