@@ -58,7 +58,7 @@ def gain_range(plant: PlantLike, time_limit: float = DEFAULT_TIME_LIMIT, seed: i
     family = single_loop(given, "gain_range")
     found = for_family(
         in_s(family),
-        lambda members: stable_gains(members, family.has_interior, deadline),
+        lambda members: stable_gains(members, family.keeps_order, deadline),
         _probes,
         first_order=True,
         deadline=deadline,

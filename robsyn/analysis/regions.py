@@ -125,7 +125,7 @@ def _region(given: Family, caller: str, fixed: str, value: float, deadline: Dead
 
     found = for_family(
         in_s(plant, differentiated=(fixed, value) != ("kd", 0)),
-        lambda members: _draw(members, fixed, value, plant.has_interior, deadline),
+        lambda members: _draw(members, fixed, value, plant.keeps_order, deadline),
         probes,
         first_order=(fixed, value) == ("kd", 0),
         deadline=deadline,

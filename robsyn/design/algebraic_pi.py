@@ -111,7 +111,7 @@ def algebraic_pi(
     if not (math.isfinite(kp) and math.isfinite(ki) and ki):
         raise InputError(f"m = {m:g} gives gains beyond the range of floating-point numbers.")
     m_range = _range_around(m, found.drawn)
-    ki_range = _range_around(ki, stable_integral_gains(found.members, kp, 0.0, family.has_interior, deadline))
+    ki_range = _range_around(ki, stable_integral_gains(found.members, kp, 0.0, family.keeps_order, deadline))
     if not (m_range and ki_range):
         raise DesignError(
             f"At m = {m:.6g} the rule gives kp = {kp:.6g} and ki = {ki:.6g}, which lies outside the stabilising "
@@ -173,7 +173,7 @@ def _stabilising_m(plant: Family, model: FirstOrder, deadline: Deadline, seed: i
     def draw(members: Sequence[Transfer]) -> Ranges:
         scanned = [member for member in members if member.delay or len(member.den) > LARGEST_EXACT_ORDER + 1]
         exact = stable_ranges(
-            [m for m in members if m not in scanned], terms, polynomial([1, 0]), plant.has_interior, deadline
+            [m for m in members if m not in scanned], terms, polynomial([1, 0]), plant.keeps_order, deadline
         )
         ranges = common_ranges(exact, [(0.0, math.inf)])
         if not scanned:

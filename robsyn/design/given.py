@@ -3,34 +3,55 @@
 import math
 from typing import Any
 
+from robsyn import limits
 from robsyn.design.result import Design
 from robsyn.errors import InputError
-from robsyn.models.accepted import Number
+from robsyn.models.accepted import Number, Numbers
 from robsyn.models.controller import PID, as_controller
+from robsyn.models.numbers import is_list
 from robsyn.numerics.timebase import TimeBase
+
+_FORMS = ("kp", "ki", "kd", "tf"), ("Kc", "Ti", "Td", "N")
 
 
 def pid(
     plant: Any,
-    kp: Number | None = None,
-    ki: Number | None = None,
-    kd: Number | None = None,
-    tf: Number | None = None,
+    kp: Number | Numbers | None = None,
+    ki: Number | Numbers | None = None,
+    kd: Number | Numbers | None = None,
+    tf: Number | Numbers | None = None,
     b: Number = 1,
     c: Number = 1,
-    Kc: Number | None = None,
-    Ti: Number | None = None,
-    Td: Number | None = None,
-    N: Number | None = None,
+    Kc: Number | Numbers | None = None,
+    Ti: Number | Numbers | None = None,
+    Td: Number | Numbers | None = None,
+    N: Number | Numbers | None = None,
 ) -> Design:
-    """From the parallel gains, or from those of `PID.standard`."""
-    parallel, standard = _given(kp=kp, ki=ki, kd=kd, tf=tf), _given(Kc=Kc, Ti=Ti, Td=Td, N=N)
+    """From the parallel gains, or from those of `PID.standard`. Lists have a value for each loop of a diagonal one."""
+    gains = _given(kp=kp, ki=ki, kd=kd, tf=tf, Kc=Kc, Ti=Ti, Td=Td, N=N)
+    counts = {name: len(value) for name, value in gains.items() if is_list(value)}
+    if not counts:
+        return _one_pid(plant, gains, b, c)
+    longest = max(counts, key=counts.__getitem__)
+    if short := [name for name, count in counts.items() if count != counts[longest]]:
+        raise InputError(f"{short[0]} has {counts[short[0]]} values, but {longest} has {counts[longest]}: one a loop.")
+    limits.check_limit(f"The number of values of {longest}", counts[longest], limits.DIAGONAL_LOOPS)
+    loops = [
+        _one_pid(plant, {name: value[k] if name in counts else value for name, value in gains.items()}, b, c)
+        for k in range(counts[longest])
+    ]
+    shown = {f"{name}[{k}]": value for k, loop in enumerate(loops) for name, value in loop.parameters.items()}
+    return Design(as_controller(loops, None), shown, "pid", loops[0].notes)
+
+
+def _one_pid(plant: Any, gains: dict[str, Any], b: Number, c: Number) -> Design:
+    parallel, standard = ({name: gains[name] for name in form if name in gains} for form in _FORMS)
     if parallel and standard:
         raise InputError(
             f"{next(iter(standard))} cannot stand beside {next(iter(parallel))}. "
             "Give either kp, ki, kd and tf, or Kc, Ti, Td and N."
         )
-    if standard and Kc is None:
+    if standard and "Kc" not in standard:
         raise InputError(f"{next(iter(standard))} needs the gain Kc beside it.")
     build, defaults = (PID.standard, {"Ti": math.inf}) if standard else (PID, {"kp": 0})
     controller = build(**(defaults | parallel | standard), b=b, c=c)
@@ -41,7 +62,7 @@ def pid(
     return Design(controller.sample(timebase.period, "tustin"), shown | {"period": timebase.period}, "pid", (note,))
 
 
-def _given(**values: Number | None) -> dict[str, Number]:
+def _given(**values: object) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 

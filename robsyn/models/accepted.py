@@ -33,7 +33,8 @@ MatrixText = Number | Numbers | Sequence[Numbers]
 Names = str | Sequence[str]
 # One system for every channel, a list with one for each, or rows of them.
 WeightLike: TypeAlias = SystemLike | Sequence[SystemLike | None] | Sequence[Sequence[SystemLike]]
-ControllerLike: TypeAlias = SystemLike | Designed
+# A list of single-loop controllers is a diagonal one.
+ControllerLike: TypeAlias = SystemLike | Designed | Sequence[SystemLike | Designed]
 ExecutorLike = Executor | DaskClient
 Limits = Mapping[str, Number]
 # From a channel to its weight, or to a list of weights for the diagonal.

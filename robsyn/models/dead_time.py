@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from robsyn.errors import InputError
 from robsyn.models.accepted import Number, SystemLike
-from robsyn.models.exact_system import ExactTransferFunction, exact_entries
 from robsyn.models.frozen import Frozen, FrozenDict, read_only
 from robsyn.models.numbers import is_list, real_matrix, real_number, whole_number
 from robsyn.models.realisation import Realisation
@@ -56,7 +55,7 @@ class DelayedSystem(Frozen):
         right: SystemLike | None = None,
         added: SystemLike | None = None,
     ) -> None:
-        self._sys = _rational_part(sys)
+        self._sys = as_system(sys, "sys")
         self.noutputs, self.ninputs = outputs, inputs = self._sys.noutputs, self._sys.ninputs
         delays = _read_delays(delay, (outputs, inputs))
         self.delay: Any = float(delays[0, 0]) if self.issiso() else delays
@@ -124,20 +123,6 @@ class DelayedSystem(Frozen):
         factors = [at.get("left"), _pade_matrix(self._sys, self.delays, order), at.get("right")]
         model = reduce(lambda first, second: first * second, [each for each in factors if each is not None])
         return from_matrices(Realisation.of(model + at["added"] if "added" in at else model).balanced(), 0, **names)
-
-
-def _rational_part(value: Any) -> Rational:
-    rows = value if is_list(value) and all(map(is_list, value)) else []
-    if not any(isinstance(entry, str) for row in rows for entry in row):
-        return as_system(value, "sys")
-    for i, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            raise InputError(f"Row {i} of sys has {len(row)} entries, but the first has {len(rows[0])}.")
-        for j, entry in enumerate(row):
-            if not isinstance(entry, str):
-                real_number(entry, f"sys[{i}][{j}]")
-    entries = [[as_system(entry, f"sys[{i}][{j}]") for j, entry in enumerate(row)] for i, row in enumerate(rows)]
-    return ExactTransferFunction([[exact_entries(entry)[0][0] for entry in row] for row in entries])
 
 
 def _read_delays(value: Any, shape: tuple[int, int]) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Sized
 from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Integral, Rational
@@ -185,6 +185,18 @@ def real_matrix(value: Any, field: str) -> Array:
     if len({len(row) for row in numbers}) > 1:
         raise InputError(f"{field} has rows of different lengths.")
     return np.array(numbers, dtype=float).reshape(len(numbers), len(numbers[0]) if numbers else 0)
+
+
+def entry_name(matrix: str, i: int, j: int) -> str:
+    return f"{matrix}[{i}][{j}] (row {i + 1}, column {j + 1})"
+
+
+def require_rectangular(rows: Sequence[Sized], field: str) -> None:
+    for i, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{field}[{i}] (row {i + 1}) has {len(row)} entries, but the first row has {len(rows[0])}."
+            )
 
 
 def truth_value(value: object, field: str) -> bool:

@@ -14,7 +14,7 @@ from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models import scipy_systems
 from robsyn.models.exact_system import ExactTransferFunction, exact_entries
-from robsyn.models.numbers import exact_number, is_list, real_matrix
+from robsyn.models.numbers import entry_name, exact_number, is_list, real_matrix, require_rectangular
 from robsyn.models.text.transfer import read_transfer
 from robsyn.models.transfer_matrix import realised
 from robsyn.numerics.timebase import CONTINUOUS, TimeBase
@@ -74,10 +74,32 @@ def _converted(value: Any, field: str, timebase: TimeBase) -> control.TransferFu
     if isinstance(value, Number):
         return ExactTransferFunction([[((exact_number(value, field),), (Fraction(1),))]])
     if isinstance(value, np.ndarray) or (isinstance(value, list) and value and all(map(is_list, value))):
+        if isinstance(value, list) and any(_moves(entry, timebase) for row in value for entry in row):
+            return _transfer_matrix(value, field, timebase)
         return control.ss([], [], [], real_matrix(value, field))
     raise InputError(
         f"{field} must be a linear system (python-control, scipy.signal, or text in s), not {type(value).__name__}."
     )
+
+
+def _moves(entry: object, timebase: TimeBase) -> bool:
+    return timebase.variable in entry if isinstance(entry, str) else isinstance(entry, control.TransferFunction)
+
+
+def _transfer_matrix(rows: list[Any], field: str, timebase: TimeBase) -> control.TransferFunction:
+    """From rows of text, gains and transfer functions."""
+    limits.check_limit(f"The number of rows or columns of {field}", max(len(rows), *map(len, rows)), limits.CHANNELS)
+    require_rectangular(rows, field)
+
+    def entry(value: Any, place: str) -> Any:
+        if getattr(value, "_setpoint_path", None) is not None:
+            raise InputError(f"{place} has set-point weights, which are for a single loop. Leave b and c at 1.")
+        if not isinstance(system := as_system(value, place, timebase), control.TransferFunction) or not system.issiso():
+            raise InputError(f"{place} must be text, a number, or a transfer function with one input and one output.")
+        return exact_entries(system)[0][0]
+
+    entries = [[entry(value, entry_name(field, i, j)) for j, value in enumerate(row)] for i, row in enumerate(rows)]
+    return ExactTransferFunction(entries, timebase.period)
 
 
 def checked_timebase(value: object, field: str, wanted: TimeBase | None) -> TimeBase:

@@ -9,7 +9,7 @@ from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.exact.polynomials import is_hurwitz, polynomial
 from robsyn.models.exact_system import ExactTransferFunction, exact_entries, without_leading_zeros
-from robsyn.models.numbers import is_list
+from robsyn.models.numbers import entry_name, is_list
 from robsyn.models.systems import as_system, require_siso
 from robsyn.models.transfer import Transfer, entries_of
 
@@ -25,7 +25,7 @@ def read_weight(value: Any, size: int, role: str) -> control.TransferFunction:
         for i, row in enumerate(value):
             if not is_list(row) or len(row) != size:
                 raise InputError(f"{role}[{i}] (row {i + 1}) must have {size} entries, as {channels}.")
-        rows = [[_scalar(entry, _entry(role, i, j)) for j, entry in enumerate(row)] for i, row in enumerate(value)]
+        rows = [[_scalar(entry, entry_name(role, i, j)) for j, entry in enumerate(row)] for i, row in enumerate(value)]
     elif is_list(value):
         rows = _diagonal([_scalar(entry, f"{role}[{k}]") for k, entry in enumerate(value)])
     elif (system := _system(value, role)).issiso():
@@ -34,7 +34,7 @@ def read_weight(value: Any, size: int, role: str) -> control.TransferFunction:
         raise InputError(f"{role} is {system.noutputs}×{system.ninputs}, but must be square, and {channels}.")
     else:
         rows = [
-            [_checked(entry, _entry(role, i, j)) for j, entry in enumerate(row)]
+            [_checked(entry, entry_name(role, i, j)) for j, entry in enumerate(row)]
             for i, row in enumerate(entries_of(system))
         ]
     return ExactTransferFunction([[(entry.num, entry.den) for entry in row] for row in rows])
@@ -45,10 +45,6 @@ def weight_times(weight: control.TransferFunction, factor: Fraction) -> control.
     return ExactTransferFunction(
         [[(without_leading_zeros([factor * value for value in num]), den) for num, den in row] for row in rows]
     )
-
-
-def _entry(role: str, i: int, j: int) -> str:
-    return f"{role}[{i}][{j}] (row {i + 1}, column {j + 1})"
 
 
 def _diagonal(entries: list[Transfer]) -> list[list[Transfer]]:

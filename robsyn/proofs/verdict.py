@@ -7,6 +7,7 @@ import control
 import numpy as np
 
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.families.family import Family
 from robsyn.proofs.certificate import Certificate
 from robsyn.support.arrays import Array, ComplexArray
 
@@ -26,17 +27,30 @@ class Witness:
     poles : array
         The closed-loop poles, rightmost first. With dead time, those found in the closed right half-plane. In discrete
         time they are in z, largest first.
+    blocks : dict
+        The stable system that each dynamic block is in this member. `parameters` has the same as numbers: the block d
+        is g (1 - T s)/(1 + T s), with g under "d.gain" and T under "d.lag". A full block is a column of those times a
+        row.
     """
 
     plant: control.LTI | DelayedSystem
     parameters: dict[str, float]
     poles: ComplexArray
     point: Array = field(default_factory=lambda: np.empty(0))
+    blocks: dict[str, control.LTI | DelayedSystem] = field(default_factory=dict)
+    _words: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, family: Family, point: Array, plant: control.LTI | DelayedSystem, poles: ComplexArray) -> "Witness":
+        return cls(
+            plant, family.witness_values(point), poles, point, family.blocks_at(point), family.in_words(point, 6)
+        )
 
     def __repr__(self) -> str:
         first = "largest" if getattr(self.plant, "dt", 0) else "rightmost"
         pole = f", {first} pole {self.poles[0]:.4g}" if len(self.poles) else ""
-        return f"Witness({', '.join(f'{name}={value:.6g}' for name, value in self.parameters.items())}{pole})"
+        words = self._words or {name: f"{value:.6g}" for name, value in self.parameters.items()}
+        return f"Witness({', '.join(f'{name}={value}' for name, value in words.items())}{pole})"
 
 
 @dataclass(frozen=True, eq=False)

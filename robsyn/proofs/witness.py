@@ -33,7 +33,7 @@ def witness_at(question: Question, finding: Finding) -> Witness:
         poles = ClosedFamily(plant, question.controller)(point[None]).poles()[0]
     else:
         poles = _poles(question, member, finding.evidence["reason"] if question.claim is STABLE else {})
-    return Witness(system, plant.witness_values(point), poles, point)
+    return Witness.of(plant, point, system, poles)
 
 
 def member_in_words(plant: Family, witness: Witness) -> str:
@@ -41,7 +41,7 @@ def member_in_words(plant: Family, witness: Witness) -> str:
         return f"The closed loop with {plant.label(int(witness.parameters['index']))}"
     if not plant.has_interior and plant.size > 1:
         return f"The closed loop with plant {', '.join(f'{x:.10g}' for x in witness.point)} of the set"
-    values = [f"{name} = {value:.10g}" for name, value in witness.parameters.items()]
+    values = [f"{name} = {value}" for name, value in plant.in_words(witness.point, 10).items()]
     return (
         "The closed loop"
         + (f" at {', '.join(values)}" if len(values) <= NAMED_PARAMETERS else " of one member") * plant.has_interior

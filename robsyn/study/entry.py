@@ -16,7 +16,7 @@ from robsyn.models.scenario import DISTURBANCES, Scenario, check_linear_scenario
 from robsyn.models.tustin import tustin
 from robsyn.study.methods import METHODS, Method
 from robsyn.study.plants import read_plant
-from robsyn.study.systems import SYSTEM_KEYS, one_system, system_at
+from robsyn.study.systems import SYSTEM_KEYS, one_system, systems_at
 from robsyn.study.table import Table, choice, folded
 
 
@@ -136,10 +136,4 @@ def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> d
 
 def read_weight_table(table: Table, norm: str, weights: Mapping[str, Any]) -> dict[str, Any]:
     """What stands under a table's key `hinf` or `h2`, as the argument of that name."""
-    return {channel.upper(): _weight(table, weight, norm, channel) for channel, weight in weights.items()}
-
-
-def _weight(table: Table, value: Any, *path: str) -> Any:
-    if isinstance(value, list):
-        return [system_at(table, entry, *path, index) for index, entry in enumerate(value)]
-    return system_at(table, value, *path)
+    return {channel.upper(): systems_at(table, weight, norm, channel) for channel, weight in weights.items()}

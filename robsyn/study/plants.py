@@ -1,22 +1,36 @@
 """The plant that a table of a study states."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from robsyn import limits
 from robsyn.errors import InputError
+from robsyn.exact.uncertain import ROLES
 from robsyn.models.coerce import as_plant
 from robsyn.models.families.family import Family
+from robsyn.models.families.forms import rows_of_text
 from robsyn.models.families.interval import IntervalPlant
 from robsyn.models.families.parametric import ParametricPlant
+from robsyn.models.families.perturbed import PerturbedPlant
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.families.polytope import PolytopicPlant
 from robsyn.study.arrays.file import holds_arrays
 from robsyn.study.arrays.models import ARRAY_KEYS, FILE_KEYS, read_models
 from robsyn.study.arrays.selection import MATRICES, POLYNOMIALS
-from robsyn.study.systems import SYSTEM_KEYS, file_models, file_system, in_z, one_system, refuse_dead_time, system_at
+from robsyn.study.systems import (
+    SYSTEM_KEYS,
+    file_models,
+    file_system,
+    in_z,
+    one_system,
+    refuse_dead_time,
+    system_at,
+    systems_at,
+)
 from robsyn.study.table import Table, choice
 from robsyn.study.tables.models import read_model_table
 
@@ -79,6 +93,22 @@ def _ranges(array: NDArray, side: str, notes: list[str], variable: str) -> NDArr
     return array.ravel() if array.ndim < 2 or array.size in array.shape else array
 
 
+def _parametric(table: Table) -> Family:
+    in_states = table.get("expression") is None and any(table.get(key) is not None for key in "ABCD")
+    if not in_states:
+        return _of_class(table, ParametricPlant)
+    if table.source.states_as_outputs and table.get("C") is None and table.get("A") is not None:
+        table = replace(table, entries={**table.entries, "C": np.eye(len(rows_of_text(table.get("A"), "A")))})
+    return _of_class(table, ParametricPlant.from_state_space)
+
+
+def _perturbed(table: Table) -> Family:
+    values = table.arguments(PerturbedPlant, also=["kind"])
+    weights = {role: systems_at(table, values[role], role) for role in ROLES if role in values}
+    diagonal = choice(str(values.get("diagonal", True)), "value of diagonal", ("true", "false")) == "true"
+    return PerturbedPlant(read_plant(table, values["plant"], "plant"), **weights, diagonal=diagonal)
+
+
 def _nonlinear(table: Table) -> Family:
     from robsyn.models.nonlinear import NonlinearPlant
 
@@ -122,7 +152,8 @@ _KINDS: dict[str, Callable[[Table], Family]] = {
     "interval": _interval,
     "set": _set,
     "polytope": lambda table: PolytopicPlant(_listed(table, "vertices")[0]),
-    "parametric": lambda table: _of_class(table, ParametricPlant),
+    "parametric": _parametric,
+    "perturbed": _perturbed,
     "nonlinear": _nonlinear,
     "system": lambda table: as_plant(one_system(table, table.values(["kind", *SYSTEM_KEYS])), discrete=True),
 }

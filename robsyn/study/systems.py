@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.numbers import as_list, exact_number, real_matrix, real_number
+from robsyn.models.numbers import as_list, exact_number, is_list, real_matrix, real_number
 from robsyn.models.systems import as_system, state_space
 from robsyn.models.transfer import Transfer
 from robsyn.numerics.timebase import TimeBase
@@ -36,13 +36,15 @@ def transfer_function(num: Any, den: Any, delay: Any = 0) -> Any:
 
 
 def _delayed(system: Any, delay: Any) -> Any:
-    return DelayedSystem(system, delay) if real_number(delay, "delay") else system
+    return DelayedSystem(system, delay) if is_list(delay) or real_number(delay, "delay") else system
 
 
 def in_z(system: Any, dt: Any) -> Any:
     """A system that was just built from plain numbers, as one with this period if that is not 0."""
     if not (timebase := TimeBase.read(dt)).is_discrete:
         return system
+    if isinstance(system, list) and not any(isinstance(row, list) for row in system):
+        return [in_z(loop, dt) for loop in system]
     if isinstance(system, DelayedSystem):
         raise InputError("A discrete-time model cannot have a dead time beside it. Write the delay as powers of z.")
     if isinstance(system, control.LTI) and not system.dt:
@@ -58,6 +60,13 @@ def system_at(parent: Table, value: Any, *path: str | int) -> Any:
         return value
     table = parent.child(value, *path)
     return one_system(table, table.values(SYSTEM_KEYS))
+
+
+def systems_at(parent: Table, value: Any, *path: str | int) -> Any:
+    """One system, a list of them, or rows of them."""
+    if isinstance(value, list):
+        return [systems_at(parent, entry, *path, index) for index, entry in enumerate(value)]
+    return system_at(parent, value, *path)
 
 
 def one_system(table: Table, values: Mapping[str, Any], rational: str = "") -> Any:
@@ -76,7 +85,7 @@ def systems_of(table: Table, values: Mapping[str, Any], rational: str) -> list[A
     if "system" in values:
         if others := [key for key in values if key in SYSTEM_KEYS and key not in ("system", "dt")]:
             raise InputError(f"{others[0]} cannot stand beside system, which states the whole model.")
-        return [in_z(system_at(table, values["system"], "system"), values.get("dt"))]
+        return [in_z(systems_at(table, values["system"], "system"), values.get("dt"))]
     if "file" in values:
         return [file_system(model, rational) for model in file_models(table, values)]
     if stray := [key for key in FILE_KEYS if key in values and key != "dt"]:

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import control
@@ -13,7 +13,7 @@ from robsyn.errors import InputError
 from robsyn.exact.feedback import HELD
 from robsyn.exact.polynomials import fraction
 from robsyn.loops.close import FEEDBACK, ClosedFamily, Wiring
-from robsyn.models.families.family import ExactPoint, Family
+from robsyn.models.families.family import Abscissae, ExactPoint, Family
 from robsyn.models.numbers import positive_number, shortest_decimal
 from robsyn.proofs.bounds import Below
 from robsyn.proofs.certificate import Certificate
@@ -73,7 +73,9 @@ class Bracket:
         self.refuted: Bound | None = None
         self.least_unproved, self.most_unrefuted, self.obstacle = math.inf, 0.0, ""
         question = self._ask(plant)
-        self.abscissae = (held_abscissae if question.time == HELD else single_loop_abscissae)(question)
+        self.abscissae: Abscissae = partial(self._score, plant, "abscissa")
+        if plant.shape == (1, 1):
+            self.abscissae = (held_abscissae if question.time == HELD else single_loop_abscissae)(question)
 
     @property
     def lower(self) -> float:
@@ -203,8 +205,7 @@ class Bracket:
         """The member that breaks the claim, with its place given in terms of the family as it was before it grew."""
         if not (bound := self.refuted) or not (witness := verdict_of(bound.question, bound.finding).witness):
             return None
-        point = np.array(bound.point, dtype=float)
-        return replace(witness, parameters=self.plant.witness_values(point), point=point)
+        return Witness.of(self.plant, np.array(bound.point, dtype=float), witness.plant, witness.poles)
 
     def certificate(self) -> Certificate | None:
         return verdict_of(self.proved.question, self.proved.finding).certificate if self.proved else None

@@ -14,13 +14,13 @@ from robsyn.loops.scores import (
 )
 from robsyn.models.accepted import ControllerLike, ExecutorLike, Limits, Weights
 from robsyn.models.coerce import PlantLike, as_linear_plant, as_plant
-from robsyn.models.controller import unwrap_design
+from robsyn.models.controller import as_controller, unwrap_design
 from robsyn.models.families.family import Family
 from robsyn.models.laws import SampledController
 from robsyn.models.numbers import whole_number
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario, as_scenario
-from robsyn.models.systems import as_system, from_matrices
+from robsyn.models.systems import from_matrices
 from robsyn.models.weights import read_weightings
 from robsyn.simulation.simulate import checked_loop
 from robsyn.support.deadline import NEVER
@@ -156,7 +156,7 @@ def verify_lft(
 
 def read_lft(P: PlantLike, K: ControllerLike, nz2: int) -> tuple[Family, control.LTI, Wiring]:
     family = as_linear_plant(P, discrete=True)
-    controller = as_system(unwrap_design(K), "K", family.timebase)
+    controller = as_controller(K, family.timebase, "K")
     if family.has_delay:
         raise InputError("P must be a generalised plant without dead time, or a PlantSet or PolytopicPlant of them.")
     if controller.input_labels == getattr(family.nominal, "state_labels", None):

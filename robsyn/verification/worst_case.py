@@ -195,4 +195,4 @@ def _level_past(name: str, value: float, slack: float, is_first: bool) -> float:
 def _worst_member(bounds: Bounds, name: str) -> Witness:
     family, point = bounds.tried.family, bounds.tried.point(bounds.tried.worst(name))
     poles = bounds.scorer.closed(point[None]).poles()[0]
-    return Witness(family.member(point), family.witness_values(point), family.timebase.least_stable_first(poles), point)
+    return Witness.of(family, point, family.member(point), family.timebase.least_stable_first(poles))

@@ -75,7 +75,7 @@ class GainRegion:
         """The open (low, high) ranges of ki at this value of the other free gain, to full precision."""
         other = next(name for name in self.gains if name != "ki")
         gains = {other: real_number(value, other), **self.fixed}
-        return stable_integral_gains(self.members, gains["kp"], gains["kd"], self.plant.has_interior)
+        return stable_integral_gains(self.members, gains["kp"], gains["kd"], self.plant.keeps_order)
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Shade the region. Edges along which it goes on are left undrawn. The caller adds the legend."""

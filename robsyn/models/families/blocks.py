@@ -6,16 +6,22 @@ from fractions import Fraction
 from math import isqrt
 from typing import NamedTuple
 
+import control
 import numpy as np
+from flint import fmpq_poly
 
-from robsyn.exact.dynamic import SCALAR, coordinates, squared_norm
-from robsyn.models.numbers import significant
+from robsyn.exact.dynamic import SCALAR, coordinates, sections, squared_norm
+from robsyn.exact.polynomials import coefficients_of, rational
+from robsyn.exact.systems import Ratio
+from robsyn.models.exact_system import ExactTransferFunction
+from robsyn.models.numbers import shortest_decimal, significant
 from robsyn.support.arrays import Array, ComplexArray
 
 # A complex number whose imaginary part is below this share of it is real but for rounding.
 _REAL = 1e-13
 # The norm of a full block is a square root, which is rounded up to this many bits.
 _NORM_BITS = 80
+_ONE = Ratio(fmpq_poly([1]), fmpq_poly([1]))
 
 
 class DynamicBlock(NamedTuple):
@@ -75,6 +81,20 @@ class DynamicBlock(NamedTuple):
         signs = np.where(real, np.sign(entries.real), -np.sign(entries.imag))
         lags = np.where(real, 0.0, np.tan(-np.angle(signs * entries) / 2) / (omega if moving else 1))
         return np.column_stack([signs * np.abs(entries), lags]).ravel()
+
+    def system(self, part: Array) -> control.TransferFunction:
+        """The member with these coordinates."""
+        own = sections([rational(shortest_decimal(value)) for value in part])
+        column, row = (own, [_ONE]) if self.shape == SCALAR else (own[: self.shape[0]], own[self.shape[0] :])
+        entries = [[(coefficients_of(a.num * b.num), coefficients_of(a.den * b.den)) for b in row] for a in column]
+        return ExactTransferFunction(entries, name=self.name)
+
+    def in_words(self, part: Array, digits: int) -> str:
+        if self.shape != SCALAR:
+            size = float(self.size([*map(Fraction, part)]))
+            return f"a {self.shape[0]}×{self.shape[1]} system of gain {size:.{digits}g}"
+        gain, lag = (f"{value:.{digits}g}" for value in part)
+        return f"{gain}*(1 - {lag}*s)/(1 + {lag}*s)" if part.all() else gain
 
     def size(self, part: Sequence[Fraction]) -> Fraction:
         """The member's gain; for a full block, rounded up."""

@@ -127,6 +127,15 @@ class DynamicFamily(Family):
     def witness_values(self, point: Array) -> dict[str, float]:
         return self.base.witness_values(self._first(point)) | self.named(point)
 
+    def blocks_at(self, point: Array) -> dict[str, LinearSystem]:
+        own = {block.name: block.system(part) for block, part in self._parts(point)}
+        return self.base.blocks_at(self._first(point)) | own
+
+    def in_words(self, point: Array, digits: int) -> dict[str, str]:
+        alone = self.base.size == 1 and not self.base.ranges and self.base.names
+        own = {block.name: block.in_words(part, digits) for block, part in self._parts(point)}
+        return ({} if alone else self.base.in_words(self._first(point), digits)) | own
+
     # Searches
 
     @cached_property

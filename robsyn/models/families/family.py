@@ -91,7 +91,7 @@ class Family(Frozen, ABC):
     @property
     def mixes_delays(self) -> bool:
         """Whether members have dead time, but are not each one transfer function times one dead time."""
-        return self.has_delay and self.shape != (1, 1)
+        return self.is_linear and self.shape != (1, 1) and self.has_delay
 
     def linear(self) -> "Family":
         """The family that methods for linear plants work on."""
@@ -152,9 +152,22 @@ class Family(Frozen, ABC):
         """Their coordinates end each point, in this order."""
         return ()
 
+    @property
+    def keeps_order(self) -> bool:
+        """Whether it is connected and all members have one order, so that a loop's order must not differ among them."""
+        return self.has_interior and not self.dynamic_blocks
+
     def point_through(self, real_point: Array, omega: float, values: Sequence[ComplexArray]) -> Array:
         """The point whose dynamic blocks have these values, each of rank one, at j omega."""
         return np.asarray(real_point, dtype=float)
+
+    def blocks_at(self, point: Array) -> dict[str, LinearSystem]:
+        """The system that each dynamic block is in this member."""
+        return {}
+
+    def in_words(self, point: Array, digits: int) -> dict[str, str]:
+        """The same and `witness_values`, as a user would type them."""
+        return {name: f"{value:.{digits}g}" for name, value in self.witness_values(point).items()}
 
     @property
     def uncertainties(self) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from robsyn.exact.families import parameter_ring
 from robsyn.exact.polynomials import rational
 from robsyn.exact.uncertain import MatrixFamily, StateFamily
 from robsyn.models.families.parameters import CHECK_NANOSECONDS, Parameters
-from robsyn.models.numbers import as_list, exact_number, is_list, shortest_decimal
+from robsyn.models.numbers import as_list, entry_name, exact_number, is_list, shortest_decimal
 from robsyn.models.realisation import Realisation
 from robsyn.models.statement import text
 from robsyn.models.systems import from_matrices, labels_of
@@ -49,7 +49,7 @@ class TransferText:
     def _trees(self) -> Iterator[tuple[Node, str]]:
         for i, row in enumerate(self.rows):
             for j, entry in enumerate(row):
-                field = "expression" if self.is_scalar else _field("expression", i, j)
+                field = "expression" if self.is_scalar else entry_name("expression", i, j)
                 yield parse(entry, field), field
 
     def exact(self, parameters: Parameters) -> MatrixFamily:
@@ -83,7 +83,7 @@ class StateText:
 
     @classmethod
     def read(cls, matrices: Sequence[Any], inputs: object, outputs: object, states: object) -> "StateText":
-        a, b, c, d = (_rows(_nested(value, name), name) for name, value in zip("ABCD", matrices, strict=True))
+        a, b, c, d = (_rows(rows_of_text(value, name), name) for name, value in zip("ABCD", matrices, strict=True))
         order = len(a)
         limits.check_limit("The number of states", order, limits.PARAMETRIC_STATES)
         if len(b) == 1 and len(b[0]) == order:
@@ -99,7 +99,7 @@ class StateText:
 
     def _field(self, i: int, j: int) -> str:
         below, right = i >= self.states, j >= self.states
-        return _field("ABCD"[2 * below + right], i - below * self.states, j - right * self.states)
+        return entry_name("ABCD"[2 * below + right], i - below * self.states, j - right * self.states)
 
     def exact(self, parameters: Parameters) -> StateFamily:
         budget, one = Budget(CHECK_NANOSECONDS), parameter_ring(len(parameters.variables)).constant(1)
@@ -158,11 +158,7 @@ def _variables(parameters: Parameters) -> dict[str, Any]:
     return {"parameters": parameters.stated_ranges(), "dynamic": list(parameters.dynamic)}
 
 
-def _field(name: str, i: int, j: int) -> str:
-    return f"{name}[{i}][{j}] (row {i + 1}, column {j + 1})"
-
-
-def _nested(value: Any, name: str) -> list[Any]:
+def rows_of_text(value: Any, name: str) -> list[Any]:
     """A lone entry or a flat list is one row. Text in square brackets is a matrix as MATLAB writes it."""
     if isinstance(value, str):
         return [as_list(row, name) for row in value.split(";")] if value.lstrip().startswith("[") else [[value]]
@@ -178,7 +174,9 @@ def _rows(value: Any, name: str) -> Rows:
             raise InputError(f"{name}[{i}] (row {i + 1}) is empty.")
         if len(row) != len(rows[0]):
             raise InputError(f"{name}[{i}] (row {i + 1}) has {len(row)} entries, but the first row has {len(rows[0])}.")
-    return tuple(tuple(_entry(entry, _field(name, i, j)) for j, entry in enumerate(row)) for i, row in enumerate(rows))
+    return tuple(
+        tuple(_entry(entry, entry_name(name, i, j)) for j, entry in enumerate(row)) for i, row in enumerate(rows)
+    )
 
 
 def _entry(value: Any, field: str) -> Entry:
@@ -192,7 +190,7 @@ def _labels(**groups: tuple[object, int]) -> Labels:
     labels = {}
     for group, (given, count) in groups.items():
         if group != "states":
-            limits.check_limit(f"The number of {group}", count, limits.PARAMETRIC_CHANNELS)
+            limits.check_limit(f"The number of {group}", count, limits.CHANNELS)
         if given is None:
             continue
         names = [given] if isinstance(given, str) else as_list(given, group)

@@ -159,14 +159,25 @@ class PerturbedPlant(DynamicFamily):
             num[:, min((num != 0).any(axis=0).argmax(), num.shape[1] - 1) :], den[:, used:], members.delay
         )
 
+    def _block_delays(self, point: Array) -> dict[str, float]:
+        """Where a statement holds the member, each additive block has the dead time of the entry that it adds to."""
+        if "additive" not in self._weights or not self.has_delay or self._mixes:
+            return {}
+        delays = np.diag(getattr(self.base.member(self._first(point)), "delays", np.zeros(self.shape))).tolist()
+        return {block.name: delay for block, delay in zip(self.blocks[-len(delays) :], delays, strict=True) if delay}
+
     def point_through(self, real_point: Array, omega: float, values: Sequence[ComplexArray]) -> Array:
-        point = super().point_through(real_point, omega, values)
-        if "additive" not in self._weights or not self.has_delay or self._mixes or omega == np.inf:
-            return point
-        # A member's additive block has the dead time of its entry, which the value must make up for.
-        delays = np.diag(getattr(self.base.member(self._first(point)), "delays", np.zeros(self.shape)))
-        led = [value * np.exp(1j * omega * delay) for value, delay in zip(values[-len(delays) :], delays, strict=True)]
-        return super().point_through(real_point, omega, [*values[: -len(delays)], *led])
+        delays = self._block_delays(super().point_through(real_point, omega, values)) if omega < np.inf else {}
+        leads = (np.exp(1j * omega * delays[b.name]) if b.name in delays else 1 for b in self.dynamic_blocks)
+        return super().point_through(real_point, omega, [v * lead for v, lead in zip(values, leads, strict=True)])
+
+    def blocks_at(self, point: Array) -> dict[str, LinearSystem]:
+        blocks = super().blocks_at(point)
+        return blocks | {name: DelayedSystem(blocks[name], delay) for name, delay in self._block_delays(point).items()}
+
+    def in_words(self, point: Array, digits: int) -> dict[str, str]:
+        words, delays = super().in_words(point, digits), self._block_delays(point)
+        return words | {name: f"{words[name]}*exp(-{delay:.{digits}g}*s)" for name, delay in delays.items()}
 
     def mapped(self, change: Callable[[control.StateSpace], control.StateSpace]) -> Family:
         raise InputError(
