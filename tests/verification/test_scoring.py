@@ -164,8 +164,17 @@ def test_a_decoupled_plant_scores_as_its_loops():
     plant, controller = (ct.append(*(ct.ss(loop[side]) for loop in loops)) for side in (0, 1))
     ours, (first, second) = scores(plant, controller), (scores(*loop) for loop in loops)
     for name, value in ours.items():
-        combine = sum if name.endswith(("iae", "ise", "itae")) else min if name.endswith("margin") else max
-        assert value == pytest.approx(combine([first[name], second[name]]), rel=1e-3, abs=1e-9), name
+        own = name.replace("margin_input", "margin")  # A single loop has the same margins at both ends.
+        combine = sum if own.endswith(("iae", "ise", "itae")) else min if own.endswith("margin") else max
+        assert value == pytest.approx(combine([first[own], second[own]]), rel=1e-3, abs=1e-9), name
+
+
+def test_an_lqr_has_its_sixty_degrees_at_the_input():
+    plant = ct.ss([[0, 1], [4, -0.1]], [[0], [1]], np.eye(2), 0)
+    gain = ct.lqr(plant, np.diag([10, 1]), 1)[0]
+    ours, margin = scores(plant, gain), ct.stability_margins(ct.ss([], [], [], gain) * plant)[1]
+    assert ours["phase_margin_input"] == pytest.approx(margin, rel=1e-4) and margin >= 60
+    assert ours["phase_margin"] != pytest.approx(margin, rel=0.05)
 
 
 def test_a_large_state_space_plant_keeps_its_accuracy():

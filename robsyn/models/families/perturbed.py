@@ -55,8 +55,8 @@ class PerturbedPlant(DynamicFamily):
     Examples
     --------
     >>> plant = PerturbedPlant("1/(s + 1)", input="(s + 0.2)/(0.5*s + 1)")  # 20 % at low frequency, rising to 200 %
-    >>> plant.names
-    ('input.gain', 'input.lag')
+    >>> plant.weights["input"].dcgain().item()
+    0.2
     """
 
     def __init__(
