@@ -11,10 +11,11 @@ import numpy as np
 from flint import fmpq_poly
 
 from robsyn.exact.dynamic import SCALAR, coordinates, sections, squared_norm
-from robsyn.exact.polynomials import coefficients_of, rational
+from robsyn.exact.polynomials import coefficients_of
 from robsyn.exact.systems import Ratio
 from robsyn.models.exact_system import ExactTransferFunction
-from robsyn.models.numbers import shortest_decimal, significant
+from robsyn.models.members import exact_point
+from robsyn.models.numbers import significant
 from robsyn.support.arrays import Array, ComplexArray
 
 # A complex number whose imaginary part is below this share of it is real but for rounding.
@@ -84,7 +85,7 @@ class DynamicBlock(NamedTuple):
 
     def system(self, part: Array) -> control.TransferFunction:
         """The member with these coordinates."""
-        own = sections([rational(shortest_decimal(value)) for value in part])
+        own = sections(exact_point(part))
         column, row = (own, [_ONE]) if self.shape == SCALAR else (own[: self.shape[0]], own[self.shape[0] :])
         entries = [[(coefficients_of(a.num * b.num), coefficients_of(a.den * b.den)) for b in row] for a in column]
         return ExactTransferFunction(entries, name=self.name)

@@ -16,7 +16,7 @@ from robsyn.exact.families import parameter_ring
 from robsyn.exact.polynomials import rational
 from robsyn.exact.uncertain import MatrixFamily, StateFamily
 from robsyn.models.families.parameters import CHECK_NANOSECONDS, Parameters
-from robsyn.models.numbers import as_list, entry_name, exact_number, is_list, shortest_decimal
+from robsyn.models.numbers import as_list, entry_name, exact_number, is_list, require_rectangular, shortest_decimal
 from robsyn.models.realisation import Realisation
 from robsyn.models.statement import text
 from robsyn.models.systems import from_matrices, labels_of
@@ -172,8 +172,7 @@ def _rows(value: Any, name: str) -> Rows:
     for i, row in enumerate(rows):
         if not row:
             raise InputError(f"{name}[{i}] (row {i + 1}) is empty.")
-        if len(row) != len(rows[0]):
-            raise InputError(f"{name}[{i}] (row {i + 1}) has {len(row)} entries, but the first row has {len(rows[0])}.")
+    require_rectangular(rows, name)
     return tuple(
         tuple(_entry(entry, entry_name(name, i, j)) for j, entry in enumerate(row)) for i, row in enumerate(rows)
     )
