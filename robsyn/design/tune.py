@@ -11,8 +11,9 @@ from robsyn.loops.scores import read_requirements, score_name, scores_with
 from robsyn.models.accepted import Limits, Number, Weights
 from robsyn.models.coerce import PlantLike, as_plant, single_loop
 from robsyn.models.controller import PID
+from robsyn.models.drive import on_plant
 from robsyn.models.numbers import positive_number, whole_number
-from robsyn.models.scenario import Scenario, as_scenario
+from robsyn.models.scenario import Scenario
 from robsyn.models.weights import read_weightings
 from robsyn.numerics.timebase import TimeBase
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -85,7 +86,7 @@ def tune(
     known = scores_with(weights)
     goal, scenario = (
         Goal(score_name(minimize, known), read_requirements(require, known), weights),
-        as_scenario(scenario),
+        on_plant(family, scenario)[1],
     )
     tf = None if tf is None else PID(0, tf=tf).tf
     single_loop(family, "tune")

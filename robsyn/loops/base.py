@@ -52,7 +52,7 @@ class Loops(ABC):
         """The named scores of each loop, and those incidents of its run that are named."""
 
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
-        """Each loop's run from rest."""
+        """Each loop's run in a scenario that is `on` the plant's channels."""
         raise InputError("A scenario needs a loop u = C (r - y).")
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import control
+import numpy as np
 
 from robsyn.errors import InputError
 from robsyn.loops.base import Loops
@@ -17,6 +18,7 @@ from robsyn.loops.polynomial_loops import PolynomialLoops
 from robsyn.loops.state import StateLoop
 from robsyn.loops.state_loops import StateSpaceLoops
 from robsyn.models.difference_equations import DifferenceEquations
+from robsyn.models.drive import on_plant
 from robsyn.models.families.family import Family, LinearSystem
 from robsyn.models.pid import setpoint_path
 from robsyn.models.realisation import Realisation
@@ -28,7 +30,6 @@ from robsyn.models.weights import Weighting
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import GRACE, NEVER, Deadline
 
-_ONE_LOOP_ONLY = "limits and noise need a plant with one input and one output."
 # Past this order a state-space model is better left as it is than turned into polynomials.
 _POLYNOMIAL_STATES = 12
 # The exact polynomials of a dense model take this many seconds times the fourth power of its states: 7 s for 200.
@@ -62,7 +63,10 @@ FEEDBACK = Wiring()
 
 
 class ClosedFamily:
-    """A family under one controller, which is converted once. Called with points, it gives those members' loops."""
+    """A family under one controller, which is converted once. Called with points, it gives those members' loops.
+
+    Its `scenario` is the one given, on the plant's channels. That is the one to score and to run the loops in.
+    """
 
     def __init__(
         self,
@@ -72,12 +76,13 @@ class ClosedFamily:
         scenario: Scenario | None = None,
         deadline: Deadline = NEVER,
     ) -> None:
+        if scenario is not None and scenario.channels is Scenario.channels:
+            tracked = wiring.tracked and [f"y[{index}]" for index in wiring.tracked]
+            scenario = on_plant(family, scenario, tracked)[1]
         self.family, self.controller, self.wiring, self.scenario = family, controller, wiring, scenario
         self.is_held = not wiring.lft and bool(controller.dt) and not family.timebase.is_discrete
         self._discrete: DiscreteClosure | None = None
         if family.dt:
-            if scenario and not scenario.keeps_linear and family.shape != (1, 1):
-                raise InputError(_ONE_LOOP_ONLY)
             outputs = wiring.outputs if wiring.lft else None
             self._discrete = DiscreteClosure(family, controller, wiring.weights, outputs, scenario, wiring.tracked)
             return
@@ -114,7 +119,10 @@ class ClosedFamily:
             return LftLoops(loops, *(self.wiring.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))
         closed = [StateLoop.of(plant, controller) for plant in plants]
         closed = [loop.with_weights(self._added) if self._setpoint else loop for loop in closed]
-        return StateSpaceLoops(closed, self.wiring.weights, self.wiring.tracked)
+        if self._setpoint:
+            b, d = np.hstack([controller.B, self._added.B]), np.hstack([controller.D, self._added.D])
+            controller = controller._replace(B=b, D=d)
+        return StateSpaceLoops(closed, self.wiring.weights, self.wiring.tracked, controller)
 
     def _held(self, points: Array, period: float) -> list[HeldPlant]:
         if self.family.has_delay or (self.family.shape == (1, 1) and not self._has_states):
@@ -144,9 +152,7 @@ def require_time_for_polynomials(systems: Iterable[LinearSystem], deadline: Dead
 
 def _needs_state_space(family: Family, controller: control.LTI, scenario: Scenario | None) -> bool:
     stepped = scenario is not None and not scenario.keeps_linear
-    if family.shape != (1, 1):
-        if stepped:
-            raise InputError(_ONE_LOOP_ONLY)
+    if family.shape != (1, 1) or (scenario and scenario.start):
         return True
     states = max(getattr(system, "nstates", None) or 0 for system in (family.nominal, controller))
     return states > _POLYNOMIAL_STATES and is_proper(controller) and not stepped and not family.has_delay

@@ -7,17 +7,18 @@ import numpy as np
 
 from robsyn.loops.response.march import free_response, increments
 from robsyn.loops.response.pieces import EVERY_MEASURE, Pieces, Tally, tally
-from robsyn.loops.response.transients import SETTLING_BAND, per_cent, setpoint_steps
+from robsyn.loops.response.transients import per_cent, setpoint_steps, settling_bands
 from robsyn.loops.state import StateLoop
 from robsyn.loops.step_scores import transients
 from robsyn.loops.transfer import TransferLoops
-from robsyn.models.scenario import Scenario, driving_inputs, jolts
+from robsyn.models.drive import driving_inputs, jolts
+from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array, ComplexArray, Mask
 
 
 @dataclass(frozen=True)
 class _Stretch:
-    """What was measured between two events."""
+    """What was measured between two events, of the tracked outputs and of the controls."""
 
     begin: float
     errors: list[Tally]
@@ -25,16 +26,12 @@ class _Stretch:
     # Indexed [output, loop].
     last_errors: Array
 
-    @property
-    def last_error(self) -> Array:
-        return np.abs(self.last_errors).max(axis=0)
-
 
 @dataclass(frozen=True)
 class DrivenLoops:
     """Stable loops with signals (errors, controls) = c x + final w, where x' = a x, and x jumps by kick dw.
 
-    The inputs w are the first two of `driving_inputs`, or with set-point weights all three.
+    The inputs w are a scenario's `driving_inputs`, without the last unless there are set-point weights.
     """
 
     a: Array
@@ -46,6 +43,8 @@ class DrivenLoops:
     impulsive: Mask
     # The weight of the set-point in an ideal derivative.
     impulse_share: float = 1.0
+    # The states at time 0 and the outputs just before, unless they are at rest.
+    start: tuple[Array, Array] | None = None
 
     @classmethod
     def of_transfers(cls, loops: TransferLoops, poles: ComplexArray) -> "DrivenLoops":
@@ -81,67 +80,69 @@ class DrivenLoops:
         return replace(plain, a=whole, c=c, kick=kick, final=final, impulse_share=float(loops.kick[0]))
 
     @classmethod
-    def of_state_loop(cls, loop: StateLoop) -> "DrivenLoops":
-        b, d = loop.driven
+    def of_state_loop(cls, loop: StateLoop, scenario: Scenario) -> "DrivenLoops":
+        (b, d), (state, outputs) = loop.driven, loop.start(scenario)
         kick = np.linalg.solve(loop.a, b).astype(float)
-        final = d - loop.c @ kick
-        return cls(
-            loop.a[None], loop.c[None], kick[None], final[None], loop.poles[None], loop.outputs, np.array([False])
-        )
+        a, c, kick, final = (each[None] for each in (loop.a, loop.c, kick, d - loop.c @ kick))
+        start = state[None], outputs[None]
+        return cls(a, c, kick, final, loop.poles[None], loop.outputs, np.array([False]), start=start)
 
     def scores(self, scenario: Scenario, record: Callable[[Pieces], None] | None = None) -> dict[str, Array]:
         """The scores in the scenario, as `shape_scores` defines them. `record` gets the response, on finer steps."""
-        steps = setpoint_steps(scenario, start=0.0)
-        sizes = np.abs(steps)[:, None] * np.ones(len(self.a))
-        if not steps.any():
-            sizes[:] = np.max([error.peak() for part in self._run(scenario, sizes) for error in part.errors], axis=0)
-        parts = self._run(scenario, SETTLING_BAND * sizes, record)
+        steps = setpoint_steps(scenario, self.start[1] if self.start else np.zeros((len(self.a), self.outputs)))
+
+        def largest_errors() -> Array:
+            parts = self._run(scenario, steps, np.full(steps.shape, np.inf))
+            return np.max([error.peak() for part in parts for error in part.errors], axis=0)
+
+        bands = settling_bands(steps, largest_errors)
+        parts = self._run(scenario, steps, bands, record)
         errors = [error for part in parts for error in part.errors]
         scores = {name: np.sum([getattr(error, name) for error in errors], axis=0) for name in ("iae", "ise", "itae")}
         overshoot, undershoot, settling, rise = np.zeros((4, len(self.a)))
         befores = [0 * parts[0].last_errors, *(part.last_errors for part in parts)]
-        for step, size, part, errors_before in zip(steps, sizes, parts, befores, strict=False):
-            for error, before in zip(part.errors, errors_before, strict=True) if step else ():
-                lowest, highest = error.span(step)
-                overshoot = np.maximum(overshoot, -100 * lowest)
-                undershoot = np.maximum(undershoot, per_cent(highest - 1 - before / step))
-                rise = np.maximum(rise, error.rise_time)
-            if step or not steps.any():
-                exits = np.max([error.exit_time for error in part.errors], axis=0)
-                settling = np.maximum(
-                    settling, np.where(part.last_error > SETTLING_BAND * size, np.inf, exits - part.begin)
-                )
+        for stepped, part, errors_before in zip(steps, parts, befores, strict=False):
+            for step, error, before, last in zip(stepped.T, part.errors, errors_before, part.last_errors, strict=True):
+                settling = np.maximum(settling, np.where(abs(last) > error.band, np.inf, error.exit_time - part.begin))
+                if error.step is not None:
+                    lowest, highest = error.span(error.step)
+                    overshoot = np.maximum(overshoot, np.where(step, -100 * lowest, 0))
+                    undershoot = np.maximum(undershoot, np.where(step, per_cent(highest - 1 - before / error.step), 0))
+                    rise = np.maximum(rise, np.where(step, error.rise_time, 0))
         peak = np.max([control.peak() for part in parts for control in part.controls], axis=0)
-        jolted = self.impulsive & jolts(scenario, self.impulse_share)
+        jolted = self.impulsive & (self.impulsive.any() and jolts(scenario, self.impulse_share))
         return scores | {
             "overshoot": overshoot,
             "settling_time": settling,
             "peak_control": np.where(jolted, np.inf, peak),
-            "steady_error": parts[-1].last_error,
+            "steady_error": np.abs(parts[-1].last_errors).max(axis=0),
             "rise_time": rise,
             "undershoot": undershoot,
         }
 
-    def _run(self, scenario: Scenario, bands: Array, record: Callable[[Pieces], None] | None = None) -> list[_Stretch]:
-        count, order = self.a.shape[:2]
+    def _run(
+        self, scenario: Scenario, steps: Array, bands: Array, record: Callable[[Pieces], None] | None = None
+    ) -> list[_Stretch]:
+        (count, order), tracked = self.a.shape[:2], list(scenario.channels.tracked)
         events = np.array(scenario.breakpoints)
         inputs = driving_inputs(scenario, events[:-1])[:, : self.kick.shape[2]]
         # A last, constant state carries the signals' levels at rest.
         a = np.pad(self.a, [(0, 0), (0, 1), (0, 1)])
         state, speed, parts = np.tile(np.eye(order + 1)[-1], (count, 1)), np.abs(self.poles).max(axis=1), []
-        jumps = np.diff(inputs, axis=0, prepend=0)
-        stretches = zip(events, np.diff(events), inputs, jumps, bands, setpoint_steps(scenario, 0.0), strict=False)
-        for begin, length, level, jump, band, step in stretches:
+        state[:, :-1] = self.start[0] if self.start else 0
+        stretches = zip(events, np.diff(events), inputs, np.diff(inputs, axis=0, prepend=0), bands, steps, strict=False)
+        for begin, length, level, jump, band, stepped in stretches:
             state[:, :-1] += self.kick @ jump
             c = np.concatenate([self.c, (self.final @ level)[:, :, None]], axis=2)
-            rise = np.full(count, step) if step else None
-            errors = [Tally(count, EVERY_MEASURE, band, rise) for _ in range(self.outputs)]
+            errors = {
+                output: Tally(count, EVERY_MEASURE, width, np.where(step, step, 1) if step.any() else None)
+                for output, width, step in zip(tracked, band.T, stepped.T, strict=True)
+            }
             controls = [Tally(count, ["extremes"]) for _ in range(c.shape[1] - self.outputs)]
             response = free_response(a, state, c, self.poles, length, refinement=8 if record else 1)
-            tally(_from_time(begin, response, record), errors + controls)
+            tally(_from_time(begin, response, record), [*map(errors.get, range(self.outputs)), *controls])
             state = state + np.vecdot(increments(a, np.full(count, length), speed), state[:, None])
-            last_errors = np.vecdot(c[:, : self.outputs], state[:, None]).T
-            parts.append(_Stretch(begin, errors, controls, last_errors))
+            parts.append(_Stretch(begin, list(errors.values()), controls, np.vecdot(c[:, tracked], state[:, None]).T))
         return parts
 
 

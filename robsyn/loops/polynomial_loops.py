@@ -11,10 +11,10 @@ from robsyn.loops.base import Loops, Run, exact_runs
 from robsyn.loops.dead_time import DelayLoops
 from robsyn.loops.driven import DrivenLoops
 from robsyn.loops.frequency import transfer_frequency_scores
-from robsyn.loops.response.fixed_step import SteppedRuns, run_stepped
-from robsyn.loops.response.oscillation import Trace, lasting_oscillations
+from robsyn.loops.response.stepped_loops import SteppedLoops
 from robsyn.loops.scores import FREQUENCY_SCORES, LOAD_SCORES, NORMS, TIME_SCORES, unstable_scores
 from robsyn.loops.step_scores import delay_step_scores, rational_step_scores
+from robsyn.loops.stepped import stepped_runs, stepped_scores
 from robsyn.loops.transfer import ILL_POSED, TransferLoops
 from robsyn.loops.weighted_transfers import transfer_norm
 from robsyn.models.scenario import Scenario
@@ -88,24 +88,12 @@ class PolynomialLoops(Loops):
         if scenario is not None:
             waiting = np.flatnonzero(sheet.stable & stepped)
             for rows in (waiting[start : start + _STEPPED_ROWS] for start in range(0, len(waiting), _STEPPED_ROWS)):
-                sheet.enter(rows, self[rows]._stepped_scores(names, scenario, deadline))
+                sheet.enter(rows, stepped_scores(self[rows]._stepped, names, scenario, deadline))
         return sheet.scores
 
-    def _stepped(self, scenario: Scenario, deadline: Deadline) -> SteppedRuns:
-        return run_stepped(self.plants, self.controllers, scenario, deadline, self.setpoint)
-
-    def _stepped_scores(self, names: Collection[str], scenario: Scenario, deadline: Deadline) -> dict[str, Array]:
-        runs, swinging = self._stepped(scenario, deadline), np.full(len(self), np.inf)
-        # A stable loop can only keep swinging by meeting its limits.
-        limited = np.flatnonzero(runs.meets_limits_late(scenario))
-
-        def rerun(rows: Rows, other: Scenario) -> list[Trace]:
-            again = self[limited[rows]]._stepped(other, deadline)
-            return [(again.time, error) for error in again.error]
-
-        if "oscillates_from" in names and limited.size:
-            swinging[limited] = lasting_oscillations(scenario, [(runs.time, row) for row in runs.error[limited]], rerun)
-        return runs.scores | runs.incidents | {"oscillates_from": swinging}
+    @property
+    def _stepped(self) -> SteppedLoops:
+        return SteppedLoops.of_transfers(self.plants, self.controllers, self.setpoint)
 
     @np.errstate(all="ignore")
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
@@ -116,12 +104,7 @@ class PolynomialLoops(Loops):
                 driven = DrivenLoops.of_transfers(loops[exact], roots(loops[exact].characteristic))
                 found.update(zip(rows[exact], exact_runs(driven, scenario), strict=True))
         if (rest := np.setdiff1d(np.arange(len(self)), list(found))).size:
-            stepped = self[rest]._stepped(scenario, deadline)
-            time = np.concatenate([[0], stepped.time, [scenario.duration]])
-            for index, row in enumerate(rest):
-                samples = np.pad([stepped.error[index], stepped.control[index]], [(0, 0), (1, 1)], mode="edge")
-                scores = {name: float(values[index]) for name, values in stepped.scores.items()}
-                found[row] = Run(time, samples, scores, stable[row], 0 if stepped.converged else len(stepped.time))
+            found.update(zip(rest, stepped_runs(self[rest]._stepped, scenario, deadline, stable[rest]), strict=True))
         return [found[row] for row in range(len(self))]
 
 

@@ -12,6 +12,8 @@ from robsyn.support.arrays import Array
 
 _FIRST_TIME_SCORES = ("iae", "ise", "itae", "overshoot", "settling_time", "peak_control", "steady_error")
 TIME_SCORES = (*_FIRST_TIME_SCORES, "rise_time", "undershoot")
+# What a run of a scenario gives: those, and the incidents that `verification.incidents` puts in words.
+OF_RUNS = (*TIME_SCORES, "diverged_at", "unresolved_at", "oscillates_from")
 LOAD_SCORES = ("load_iae", "load_ise", "load_peak")
 OUTPUT_MARGINS = ("gain_margin", "phase_margin", "disk_margin", "delay_margin")
 INPUT_MARGINS = tuple(f"{name}_input" for name in OUTPUT_MARGINS)

@@ -8,7 +8,9 @@ from scipy.linalg import block_diag, matrix_balance
 
 from robsyn.errors import InputError
 from robsyn.loops.transfer import ILL_POSED
+from robsyn.models.drive import starting_outputs, starting_state
 from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario
 from robsyn.numerics.stability import eigenvalues
 from robsyn.support.arrays import Array, ComplexArray
 
@@ -25,7 +27,7 @@ class StateLoop:
     plant: Realisation
     # The states of the plant, and then of the controller, are the loop's times these.
     scale: Array
-    # What set-point weights add to the set-point's column of b and of d.
+    # What set-point weights add to the set-points' columns of b and of d.
     weighting: tuple[Array, Array] | None = None
 
     @classmethod
@@ -50,26 +52,32 @@ class StateLoop:
         return cls(a, b / scale[:, None], c * scale, d, outputs, plant, scale)
 
     def with_weights(self, added: Realisation) -> "StateLoop":
-        """A single loop whose control has `added` times the set-point too. That shares the controller's A and C."""
+        """The loop whose controls have `added` times the set-points too. That shares the controller's A and C."""
         # The direct part acts as a load does, but counts as control.
-        b = self.b[:, 1] * added.D[0, 0] + np.pad(added.B[:, 0], (len(self.a) - added.order, 0)) / self.scale
-        return replace(self, weighting=(b, (self.d[:, 1] + [0, 1]) * added.D[0, 0]))
+        loads, own = slice(self.outputs, None), np.pad(added.B, [(len(self.a) - added.order, 0), (0, 0)])
+        b = self.b[:, loads] @ added.D + own / self.scale[:, None]
+        return replace(self, weighting=(b, (self.d + np.eye(len(self.d)))[:, loads] @ added.D))
 
     @property
     def for_steps(self) -> "StateLoop":
-        """The loop as a step of the set-point sees it. Its channels in frequency are not those of the feedback."""
+        """The loop as a step of a set-point sees it. Its channels in frequency are not those of the feedback."""
         if self.weighting is None:
             return self
-        b, d = (own + np.outer(added, [1, 0]) for own, added in zip((self.b, self.d), self.weighting, strict=True))
+        setpoints = np.eye(self.outputs, len(self.d))
+        b, d = (own + added @ setpoints for own, added in zip((self.b, self.d), self.weighting, strict=True))
         return replace(self, b=b, d=d, weighting=None)
 
     @property
     def driven(self) -> tuple[Array, Array]:
-        """b and d for the `driving_inputs` of a scenario, of which the last is left out if there are no weights."""
-        b, d = self.b @ self.spread, self.d @ self.spread
+        """b and d for the `driving_inputs` of a scenario, of which the last are left out if there are no weights."""
         if self.weighting is None:
-            return b, d
-        return np.column_stack([b, self.weighting[0]]), np.column_stack([d, self.weighting[1]])
+            return self.b, self.d
+        return np.hstack([self.b, self.weighting[0]]), np.hstack([self.d, self.weighting[1]])
+
+    def start(self, scenario: Scenario) -> tuple[Array, Array]:
+        """The loop's state as the scenario begins, and the plant's outputs just before."""
+        own = starting_state(scenario, self.plant.order)
+        return np.pad(own, (0, len(self.a) - len(own))) / self.scale, starting_outputs(self.plant.C, own)
 
     def channel(self, name: str) -> Realisation:
         """S, KS or T from the set-points; or GS, S_input or T_input from the loads."""
@@ -85,11 +93,6 @@ class StateLoop:
     @cached_property
     def poles(self) -> ComplexArray:
         return eigenvalues(self.a)
-
-    @property
-    def spread(self) -> Array:
-        """Gives every output the one set-point of a scenario, and every input its one load."""
-        return np.eye(2)[(np.arange(len(self.d)) >= self.outputs).astype(int)]
 
     @cached_property
     def rest(self) -> Array:

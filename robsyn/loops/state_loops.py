@@ -1,6 +1,6 @@
 """Loops of any size, computed in state space one at a time."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +10,15 @@ from robsyn.loops.driven import DrivenLoops
 from robsyn.loops.frequency import state_margins
 from robsyn.loops.norms import hinf_norm, response
 from robsyn.loops.response.march import increments, trajectory
-from robsyn.loops.scores import FLOORS, LOAD_SCORES, NORMS, TIME_SCORES, columns, unstable_scores
+from robsyn.loops.response.stepped_loops import SteppedLoops
+from robsyn.loops.scores import FLOORS, LOAD_SCORES, NORMS, OF_RUNS, TIME_SCORES, columns, unstable_scores
 from robsyn.loops.state import StateLoop
 from robsyn.loops.step_scores import state_step_scores
+from robsyn.loops.stepped import stepped_runs, stepped_scores
 from robsyn.loops.weighted_states import state_norm
-from robsyn.models.scenario import Scenario, driving_inputs
+from robsyn.models.drive import driving_inputs
+from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario
 from robsyn.models.weights import Weighting
 from robsyn.numerics.stability import abscissa, is_stable
 from robsyn.support.arrays import Array, ComplexArray
@@ -31,6 +35,8 @@ class StateSpaceLoops(Loops):
     loops: Sequence[StateLoop]
     weights: tuple[Weighting, ...] = ()
     tracked: tuple[int, ...] | None = None
+    # From the errors, and with set-point weights the set-points too. Runs with limits or noise open the loop.
+    controller: Realisation | None = None
 
     def chunk(self, scenario: Scenario | None) -> int:
         return 16 if len(self.loops[0].a) <= FEW_STATES else 1
@@ -47,17 +53,28 @@ class StateSpaceLoops(Loops):
     ) -> dict[str, Array]:
         # What is not computed keeps these values, which also mean that a run had no incident.
         unstable = {name: values[0] for name, values in unstable_scores(names, 1).items()}
-        return columns(
-            [unstable | _scores(loop, names, scenario, self.weights, self.tracked) for loop in self.loops], names
-        )
+        rows = [unstable | _scores(loop, names, scenario, self.weights, self.tracked) for loop in self.loops]
+        scores, stable = columns(rows, names), [row for row, loop in enumerate(self.loops) if is_stable(loop.poles)]
+        if scenario and not scenario.keeps_linear and stable and set(names) & set(OF_RUNS):
+            found = stepped_scores(self._stepped(stable, scenario), names, scenario, deadline)
+            for name in found.keys() & scores.keys():
+                scores[name][stable] = found[name]
+        return scores
+
+    def _stepped(self, rows: Iterable[int], scenario: Scenario) -> SteppedLoops:
+        assert self.controller is not None
+        return SteppedLoops.of_states([self.loops[row].plant for row in rows], self.controller, scenario)
 
     @np.errstate(all="ignore")
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
+        stable = [bool(is_stable(loop.poles)) for loop in self.loops]
+        if not scenario.keeps_linear:
+            return stepped_runs(self._stepped(range(len(stable)), scenario), scenario, deadline, stable)
         return [
-            exact_runs(DrivenLoops.of_state_loop(loop), scenario)[0]
-            if is_stable(loop.poles)
+            exact_runs(DrivenLoops.of_state_loop(loop, scenario), scenario)[0]
+            if calm
             else _unstable_run(loop, scenario)
-            for loop in self.loops
+            for loop, calm in zip(self.loops, stable, strict=True)
         ]
 
 
@@ -78,10 +95,10 @@ def _scores(
     scores |= {name: state_norm(loop, weights, norm) for name, norm in NORMS.items() if name in names}
     if margins := set(names) & set(FLOORS):
         scores |= state_margins(loop, margins)
-    if set(names) & {*TIME_SCORES, *LOAD_SCORES}:
+    if set(names) & set(LOAD_SCORES if scenario else TIME_SCORES + LOAD_SCORES):
         scores |= state_step_scores(loop.for_steps, tracked=tracked)
-    if scenario is not None and set(names) & set(TIME_SCORES):
-        scores |= {name: value[0] for name, value in DrivenLoops.of_state_loop(loop).scores(scenario).items()}
+    if scenario is not None and scenario.keeps_linear and set(names) & set(TIME_SCORES):
+        scores |= {name: value[0] for name, value in DrivenLoops.of_state_loop(loop, scenario).scores(scenario).items()}
     return scores
 
 
@@ -90,6 +107,7 @@ def _unstable_run(loop: StateLoop, scenario: Scenario) -> Run:
     b, d = loop.driven
     a = np.pad(np.hstack([loop.a, b]), [(0, b.shape[1]), (0, 0)])[None]
     c, state, samples = np.hstack([loop.c, d]), np.zeros(a.shape[:2]), []
+    state[0, :order] = loop.start(scenario)[0]
     for begin, end, inputs in zip(events, events[1:], driving_inputs(scenario, events), strict=False):
         state[0, order:], step = inputs[: b.shape[1]], np.array([(end - begin) / _UNSTABLE_STEPS])
         transition = increments(a, step, np.maximum(np.abs(loop.poles).max(), 1 / step)) + np.eye(a.shape[1])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import control
 import numpy as np
@@ -15,14 +16,15 @@ from robsyn.exact.realisation import as_model
 from robsyn.exact.systems import Ratio, RatioMatrix
 from robsyn.models.actuation import Actuation
 from robsyn.models.chain import chain, exact_roots
-from robsyn.models.exact_system import exact_entries
+from robsyn.models.drive import limit_arrays
+from robsyn.models.exact_system import ExactTransferFunction, exact_entries
 from robsyn.models.numbers import float_matrix, shortest_decimal
 from robsyn.models.pid import SampledPID, setpoint_path
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.systems import is_proper
 from robsyn.models.transfer import Transfer
-from robsyn.support.arrays import Array
+from robsyn.support.arrays import Array, Rows
 
 # Past this order the exact poles of a state-space model take seconds, so it is stepped in its own states.
 _CHAINED_STATES = 40
@@ -42,19 +44,29 @@ class DifferenceEquations:
     period: float
     increments: Realisation
     winding: Array
-    limits: tuple[float, float] = (-np.inf, np.inf)
+    # With several inputs to the plant, each is an array.
+    limits: tuple[Any, Any] = (-np.inf, np.inf)
     operating_input: float = 0.0
     operating_output: float = 0.0
+    # The output that each state serves, if there are several and the states can hold.
+    owners: Rows | None = None
 
     @classmethod
     def of(cls, controller: control.LTI, scenario: Scenario | Actuation | None = None) -> "DifferenceEquations":
         """Those of a checked discrete controller, with the scenario's limits and anti-windup."""
         if not is_proper(controller):
             raise InputError("The controller is not causal: the degree of its numerator is above its denominator's.")
-        limits = scenario.limits if scenario else None
-        if limits and not controller.issiso():
-            raise InputError("limits need a controller with one input and one output.")
+        limits: Any = scenario.limits if scenario else None
+        if limits and (isinstance(limits, dict) or not controller.issiso()):
+            if not isinstance(scenario, Scenario):
+                raise InputError(
+                    "To be exported, limits need a controller with one input and one output, and to be one pair."
+                )
+            limits = limit_arrays(scenario)
         anti_windup = bool(scenario and limits and scenario.anti_windup)
+        if anti_windup and not controller.issiso():
+            system, winding, owners = _of_diagonal(controller)
+            return cls(float(controller.dt), system, winding, limits, owners=owners)
         system, winding = _increments(controller, anti_windup)
         return cls(float(controller.dt), system, winding * anti_windup, limits or (-np.inf, np.inf))
 
@@ -79,7 +91,8 @@ class DifferenceEquations:
         wanted = self.operating_input + state @ c.T + w @ d.T
         u, change = np.minimum(np.maximum(wanted, self.limits[0]), self.limits[1]), state @ a.T + w @ b.T
         if self.winding.any():
-            change = np.where(np.sign(wanted - u) * self.winding * change > 0, 0, change)
+            excess = wanted - u if self.owners is None else (wanted - u)[..., self.owners]
+            change = np.where(np.sign(excess) * self.winding * change > 0, 0, change)
         return u, state + change
 
 
@@ -97,6 +110,24 @@ def _increments(controller: control.LTI, anti_windup: bool) -> tuple[Realisation
         system = _of_states(controller) if has_states else _of_matrix(controller)
         winding = np.zeros(system.order)
     return system._replace(B=np.hstack([system.B, 0 * system.B]), D=np.hstack([system.D, 0 * system.D])), winding
+
+
+def _of_diagonal(controller: control.LTI) -> tuple[Realisation, Array, Rows]:
+    """Each loop has its own states, and its own anti-windup."""
+    rows = [] if isinstance(controller, control.StateSpace) else exact_entries(controller)
+    coupled = (any(num) for i, row in enumerate(rows) for j, (num, _) in enumerate(row) if i != j)
+    if len(rows) != controller.ninputs or any(coupled):
+        raise InputError(
+            "On several channels, anti_windup with a discrete controller needs a diagonal one, as a list of "
+            "single-loop controllers is. Leave it out, or verify the continuous controller."
+        )
+    entries = (ExactTransferFunction([[row[index]]], controller.dt) for index, row in enumerate(rows))
+    systems, windings = zip(*(_increments(entry, True) for entry in entries), strict=True)
+    a, b, c, d = (block_diag(*matrices) for matrices in zip(*systems, strict=True))
+    # The errors come first, and then the set-points.
+    columns = np.arange(2 * len(rows)).reshape(-1, 2).T.ravel()
+    owners = np.repeat(np.arange(len(rows)), [system.order for system in systems])
+    return Realisation(a, b[:, columns], c, d[:, columns]), np.concatenate(windings), owners
 
 
 def _of_pid(pid: SampledPID) -> tuple[Realisation, Array]:

@@ -1,5 +1,6 @@
 """Bare state-space matrices, for inner loops that cannot afford python-control's objects."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +91,8 @@ class Realisation(NamedTuple):
 
     def balancing_scales(self) -> Array:
         """The scales that `balanced` applies."""
+        if not self.order:
+            return np.ones(0)
         couplings = np.zeros((self.order + 1, self.order + 1))
         couplings[:-1, :-1] = self.A - np.diag(np.diag(self.A))
         couplings[:-1, -1] = np.abs(self.B).max(axis=1, initial=0)
@@ -103,3 +106,14 @@ class Realisation(NamedTuple):
                 break
             couplings[-1] *= rate / gain * rate
         return np.asarray(scales[:-1] / scales[-1], dtype=float)
+
+
+def stacked(systems: Sequence[Realisation]) -> Realisation:
+    """Matrices with a system along their first axis. Those of a lower order get states that nothing touches."""
+    order, none = max(system.order for system in systems), (0, 0)
+
+    def padded(system: Realisation) -> tuple[Array, ...]:
+        more = (0, order - system.order)
+        return np.pad(system.A, more), np.pad(system.B, [more, none]), np.pad(system.C, [none, more]), system.D
+
+    return Realisation(*map(np.array, zip(*map(padded, systems), strict=True)))

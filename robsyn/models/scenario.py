@@ -1,8 +1,10 @@
 """The work on which a closed loop is scored."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +13,8 @@ import numpy as np
 from robsyn import limits as stated
 from robsyn.errors import InputError, unknown_name
 from robsyn.models.accepted import Number, Numbers, Range
-from robsyn.models.frozen import Frozen
+from robsyn.models.channels import Channels
+from robsyn.models.frozen import Frozen, FrozenDict
 from robsyn.models.numbers import (
     as_list,
     is_list,
@@ -22,7 +25,6 @@ from robsyn.models.numbers import (
     truth_value,
     whole_number,
 )
-from robsyn.support.arrays import Array
 
 DISTURBANCES = ("input_disturbance", "output_disturbance")
 # Steady states are solved to about a tenth of this share.
@@ -67,6 +69,8 @@ class Schedule:
 
 
 ScheduleLike = Number | Sequence[Numbers] | np.ndarray | Schedule
+# A dict from the names of signals to such values. A single loop's scenario has none, so its code need not ask.
+ByChannel = Any
 
 
 @dataclass(frozen=True, init=False)
@@ -76,19 +80,21 @@ class Scenario(Frozen):
     Parameters
     ----------
     duration : float
-    setpoint : float or list of (time, value)
-        Before its first step the set-point is the output at the start.
+    setpoint : float, list of (time, value), or dict
+        One schedule for every tracked output, or schedules by the names of outputs, as in `{"y[0]": 1}`. Before its
+        first step a set-point is 0, or for a nonlinear plant the output at the start.
     changes : dict
         Schedules of the same form. For a nonlinear plant the keys are parameters; for a linear one they are
-        `input_disturbance` and `output_disturbance`.
-    limits : (low, high), optional
-        Limits on the plant's input. One of them may be infinite.
+        `input_disturbance` and `output_disturbance`, and each may be a dict by the names of inputs or outputs.
+    limits : (low, high) or dict, optional
+        Limits on every input of the plant, or on those that are named. One of a pair may be infinite.
     start : dict
-        What to pin in `steady_state`, where a nonlinear plant starts. A linear plant starts at rest.
+        What to pin in `steady_state`, where a nonlinear plant starts. For a linear plant in state space, the states
+        that do not start at 0, by name or as `x[0]`.
     anti_windup : bool
         Keep the controller's states from winding up while the input is at a limit.
-    noise : float
-        Standard deviation of the measurement noise.
+    noise : float or dict
+        Standard deviation of the noise on every measurement, or on those that are named.
     seed : int
         Seed of that noise.
 
@@ -104,47 +110,81 @@ class Scenario(Frozen):
     """
 
     duration: float
-    setpoint: Schedule
-    changes: dict[str, Schedule]
-    limits: tuple[float, float] | None
+    setpoint: Schedule | ByChannel
+    changes: dict[str, Schedule | ByChannel]
+    limits: tuple[float, float] | ByChannel | None
     start: dict[str, float]
     anti_windup: bool
-    noise: float
+    noise: float | ByChannel
     seed: int
+    # The signals of the plant that `on` has fitted it to.
+    channels = Channels()
 
     def __init__(
         self,
         duration: Number,
-        setpoint: ScheduleLike,
-        changes: Mapping[str, ScheduleLike] | None = None,
-        limits: Range | None = None,
+        setpoint: ScheduleLike | Mapping[str, ScheduleLike],
+        changes: Mapping[str, ScheduleLike | Mapping[str, ScheduleLike]] | None = None,
+        limits: Range | Mapping[str, Range] | None = None,
         start: Mapping[str, Number] | None = None,
         anti_windup: bool = False,
-        noise: Number = 0,
+        noise: Number | Mapping[str, Number] = 0,
         seed: int = 0,
     ) -> None:
         length = positive_number(duration, "duration")
-        if real_number(noise, "noise") < 0:
-            raise InputError(f"noise is a standard deviation and must not be negative: {noise}.")
+        schedule = partial(Schedule.of, duration=length)
         vars(self).update(
             duration=length,
-            setpoint=Schedule.of(setpoint, "setpoint", length),
+            setpoint=_by_channel(schedule, setpoint, "setpoint"),
             changes={
-                name: Schedule.of(value, f"changes.{name}", length)
+                name: _by_channel(schedule, value, f"changes.{name}")
                 for name, value in named_values(changes, "changes").items()
             },
-            limits=None if limits is None else input_limits(limits),
+            limits=None if limits is None else _by_channel(input_limits, limits, "limits") or None,
             start={name: real_number(value, f"start.{name}") for name, value in named_values(start, "start").items()},
             anti_windup=truth_value(anti_windup, "anti_windup"),
-            noise=real_number(noise, "noise"),
+            noise=_by_channel(_deviation, noise, "noise"),
             seed=whole_number(seed, "seed"),
         )
         self._freeze()
 
     @property
+    def stepped(self) -> tuple[str, ...]:
+        """The outputs that have a set-point by name."""
+        return tuple(self.setpoint) if isinstance(self.setpoint, Mapping) else ()
+
+    def on(self, channels: Channels) -> "Scenario":
+        """The same for a plant with these signals, once its names are checked. A single loop then needs no names."""
+
+        def fitted(value: Any, kind: str, field: str, default: object) -> Any:
+            if not isinstance(value, Mapping):
+                return value
+            channels.positions(kind, value, field)
+            return next(iter(value.values()), default) if channels.is_single else value
+
+        for index in channels.positions("output", self.stepped, "setpoint"):
+            if index not in channels.tracked:
+                raise InputError(f"{channels.outputs[index]!r} has a set-point, but is not in tracked. Add it there.")
+        changes, nothing = dict(self.changes), Schedule(((0.0, 0.0),))
+        for name, value in changes.items():
+            if name in DISTURBANCES:
+                changes[name] = fitted(value, name.removesuffix("_disturbance"), f"changes.{name}", nothing)
+            elif isinstance(value, Mapping):
+                raise InputError(f"changes.{name} must be one schedule: only {' and '.join(DISTURBANCES)} go by name.")
+        bound = copy(self)
+        vars(bound).update(
+            setpoint=fitted(self.setpoint, "output", "setpoint", nothing),
+            changes=FrozenDict(changes),
+            limits=fitted(self.limits, "input", "limits", None),
+            noise=fitted(self.noise, "output", "noise", 0.0),
+            channels=channels,
+        )
+        return bound
+
+    @property
     def keeps_linear(self) -> bool:
         """Whether a linear loop in it is driven by steps alone, with no limits and no noise."""
-        return not self.limits and not self.noise
+        return not self.limits and not any(_each_value(self.noise))
 
     def allows(self, value: float) -> bool:
         """Whether a computed steady input is within the limits, but for its rounding."""
@@ -154,18 +194,36 @@ class Scenario(Frozen):
     @property
     def breakpoints(self) -> list[float]:
         """The start, each time at which something steps, and the end."""
-        steps = {time for schedule in (self.setpoint, *self.changes.values()) for time, _ in schedule.steps}
+        schedules = (each for value in (self.setpoint, *self.changes.values()) for each in _each_value(value))
+        steps = {time for schedule in schedules for time, _ in schedule.steps}
         return sorted({0.0, self.duration} | steps)
 
     def held(self, time: float, duration: float) -> "Scenario":
         """The same without noise and for this duration, with every signal kept at the level that it has at `time`."""
 
-        def cut(schedule: Schedule) -> list[tuple[float, float]]:
+        def cut(schedule: Schedule, _: str) -> list[tuple[float, float]]:
             # A schedule needs a step, and one at the very end has no effect.
             return [step for step in schedule.steps if step[0] <= time] or [(duration, schedule.steps[0][1])]
 
-        changes = {name: cut(schedule) for name, schedule in self.changes.items()}
-        return Scenario(duration, cut(self.setpoint), changes, self.limits, self.start, self.anti_windup)
+        changes = {name: _by_channel(cut, value, name) for name, value in self.changes.items()}
+        setpoint = _by_channel(cut, self.setpoint, "setpoint")
+        return Scenario(duration, setpoint, changes, self.limits, self.start, self.anti_windup).on(self.channels)
+
+
+def _by_channel(read: Callable[[Any, str], Any], value: Any, field: str) -> Any:
+    if not isinstance(value, Mapping):
+        return read(value, field)
+    return FrozenDict({name: read(each, f"{field}.{name}") for name, each in named_values(value, field).items()})
+
+
+def _each_value(value: Any) -> Iterable[Any]:
+    return value.values() if isinstance(value, Mapping) else [value]
+
+
+def _deviation(value: Any, field: str) -> float:
+    if (deviation := real_number(value, field)) < 0:
+        raise InputError(f"{field} is a standard deviation and must not be negative: {value}.")
+    return deviation
 
 
 def as_scenario(value: Any) -> Scenario | None:
@@ -178,34 +236,22 @@ def check_linear_scenario(scenario: Scenario) -> None:
     for name in scenario.changes:
         if name not in DISTURBANCES:
             raise unknown_name("change for a linear plant", name, DISTURBANCES)
-    if scenario.start:
-        raise InputError("start is for nonlinear plants: a linear plant starts at rest, with all signals zero.")
-    if scenario.limits and not scenario.limits[0] <= 0 <= scenario.limits[1]:
-        raise InputError(f"limits {scenario.limits} must include 0, the input of a linear plant at rest.")
+    if scenario.start and not scenario.channels.states:
+        raise InputError(
+            "start is for nonlinear plants, and for linear ones in state space without dead time. "
+            "This plant starts at rest, with all signals zero."
+        )
+    scenario.channels.positions("state", scenario.start, "start")
+    for low, high in _each_value(scenario.limits or {}):
+        if not low <= 0 <= high:
+            raise InputError(f"limits {low, high} must include 0, the input of a linear plant at rest.")
 
 
-def scenario_inputs(scenario: Scenario, time: Array) -> tuple[Array, Array]:
-    """What drives a linear loop: the set-point less the output disturbance, and the load at the plant's input."""
-    load, shift = (scenario.changes[name].at(time) if name in scenario.changes else 0 * time for name in DISTURBANCES)
-    return scenario.setpoint.at(time) - shift, load
-
-
-def driving_inputs(scenario: Scenario, time: Array) -> Array:
-    """A row for each time: those two, and the set-point on its own, on which set-point weights act."""
-    return np.column_stack([*scenario_inputs(scenario, time), scenario.setpoint.at(time)])
-
-
-def jolts(scenario: Scenario, weight: float) -> bool:
-    """Whether an ideal derivative with this set-point weight meets a step."""
-    target, _, setpoint = driving_inputs(scenario, np.array(scenario.breakpoints[:-1])).T
-    return bool((target + (weight - 1) * setpoint).any())
-
-
-def input_limits(value: Any) -> tuple[float, float]:
-    bounds = as_list(value, "limits")
+def input_limits(value: Any, field: str = "limits") -> tuple[float, float]:
+    bounds = as_list(value, field)
     if len(bounds) != 2:
-        raise InputError(f"limits must be a (low, high) pair, not {value!r:.80}.")
-    low, high = (b if isinstance(b, float) and math.isinf(b) else real_number(b, "limits") for b in bounds)
+        raise InputError(f"{field} must be a (low, high) pair, not {value!r:.80}.")
+    low, high = (b if isinstance(b, float) and math.isinf(b) else real_number(b, field) for b in bounds)
     if low >= high:
-        raise InputError(f"limits are reversed or equal: low {low:g} must be below high {high:g}.")
+        raise InputError(f"{field} are reversed or equal: low {low:g} must be below high {high:g}.")
     return low, high

@@ -19,7 +19,14 @@ from robsyn.report.tables import (
     score_table,
     worst_plant_table,
 )
-from robsyn.report.wording import SCORE_TITLES, STATUS_SENTENCES, in_a_sentence, reason, requirements_met
+from robsyn.report.wording import (
+    SCORE_TITLES,
+    STATUS_SENTENCES,
+    in_a_sentence,
+    reason,
+    requirements_met,
+    scenario_in_words,
+)
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.study import Results
 from robsyn.support.display import shown, shown_range
@@ -64,6 +71,7 @@ def render(results: Results) -> str:
         loader=PackageLoader("robsyn.report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"shown": shown, "in_a_sentence": in_a_sentence, "requirements_met": requirements_met}
+    environment.filters["scenario_in_words"] = scenario_in_words
     environment.globals |= {"reason": reason, "shown_range": shown_range}
     source = results.study.source
     return environment.get_template("page.html.jinja").render(

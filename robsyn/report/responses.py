@@ -90,8 +90,10 @@ def _family(ax: Any, subject: Subject, signal: str, label: str) -> None:
 
 def _setpoint(ax: Any, subject: Subject) -> None:
     run = subject.runs[0]
-    steps = np.unique([0, *np.flatnonzero(np.diff(run.signals["r"])) + 1, len(run.time) - 1])
-    ax.step(run.time[steps], run.signals["r"][steps], "--", where="post", color=GREY, linewidth=1, label="set-point")
+    for index, level in enumerate(np.unique(np.atleast_2d(run.signals["r"]), axis=0)):
+        steps = np.unique([0, *np.flatnonzero(np.diff(level)) + 1, len(run.time) - 1])
+        label = None if index else "set-point"
+        ax.step(run.time[steps], level[steps], "--", where="post", color=GREY, linewidth=1, label=label)
 
 
 def _keep_in_view(ax: Any, runs: Sequence[Simulation], signal: str) -> None:

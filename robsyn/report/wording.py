@@ -1,8 +1,11 @@
 """The words that the report and the terminal use for scores and verdicts."""
 
+from robsyn.models.scenario import Scenario, Schedule
 from robsyn.proofs.witness import NAMED_PARAMETERS
 from robsyn.study.outcome import ControllerOutcome, RequirementOutcome
 from robsyn.support.display import shown
+
+_LISTED_STEPS = 8
 
 SCORE_TITLES = {
     "iae": "IAE",
@@ -65,3 +68,18 @@ def reason(required: RequirementOutcome) -> str:
     """Why a requirement has its status, with the witness where the explanation does not name it."""
     unnamed = len(required.witness or ()) > NAMED_PARAMETERS
     return required.explanation + f" That member has {shown(required.witness, 6)}." * unnamed
+
+
+def scenario_in_words(scenario: Scenario) -> str:
+    """What follows "The scenario" in a sentence."""
+
+    def steps(schedule: Schedule) -> str:
+        words = [f"{shown(value, 6)} from time {shown(time, 6)}" for time, value in schedule.steps[:_LISTED_STEPS]]
+        return ", ".join(words + ["…"] * (len(schedule.steps) > _LISTED_STEPS))
+
+    if isinstance(scenario.setpoint, Schedule):
+        setpoints = f"set-point {steps(scenario.setpoint)}"
+    else:
+        setpoints = "; ".join(f"{name} set to {steps(each)}" for name, each in scenario.setpoint.items())
+    start = f", and starts at {shown(scenario.start, 6)}" * bool(scenario.start)
+    return f"lasts {shown(scenario.duration, 6)}, with {setpoints or 'set-points of 0'}{start}"

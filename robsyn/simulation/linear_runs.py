@@ -8,9 +8,9 @@ from robsyn.loops.base import Run
 from robsyn.loops.close import ClosedFamily
 from robsyn.loops.response.transients import SETTLING_BAND
 from robsyn.loops.scores import TIME_SCORES
-from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.families.family import Family, LinearSystem
-from robsyn.models.scenario import DISTURBANCES, Scenario
+from robsyn.models.drive import disturbance, noise_levels, setpoints
+from robsyn.models.families.family import Family
+from robsyn.models.scenario import Scenario, Schedule
 from robsyn.numerics.stability import is_stable
 from robsyn.simulation.result import Simulation
 from robsyn.support.arrays import Array
@@ -22,10 +22,11 @@ _LEAST_SAMPLES = 10
 def run_linear(
     family: Family, controller: control.LTI, scenario: Scenario, points: Array, deadline: Deadline
 ) -> list[Simulation]:
-    """One run from rest for the member at each point."""
-    runs = ClosedFamily(family, controller, scenario=scenario, deadline=deadline)(points).runs(scenario, deadline)
-    pairs = zip(runs, points, strict=True)
-    return [_simulation(family.member(point), scenario, run, family.named(point)) for run, point in pairs]
+    """One run for the member at each point."""
+    closed = ClosedFamily(family, controller, scenario=scenario, deadline=deadline)
+    scenario = closed.scenario or scenario
+    pairs = zip(closed(points).runs(scenario, deadline), points, strict=True)
+    return [_simulation(scenario, run, family.named(point)) for run, point in pairs]
 
 
 def response_time(family: Family, controller: control.LTI) -> float:
@@ -40,23 +41,37 @@ def response_time(family: Family, controller: control.LTI) -> float:
     return float(f"{duration:.2g}")
 
 
-def _simulation(plant: LinearSystem, scenario: Scenario, run: Run, parameters: dict[str, float]) -> Simulation:
-    time, samples, notes = run.time, run.samples, [] if run.stable else ["The closed loop is unstable."]
+def _simulation(scenario: Scenario, run: Run, parameters: dict[str, float]) -> Simulation:
+    channels, notes = scenario.channels, [] if run.stable else ["The closed loop is unstable."]
     if run.unresolved_at and run.stable:
         notes.append(f"The scores still changed at {run.unresolved_at:,} time steps. Shorten the scenario.")
-    system = plant.sys if isinstance(plant, DelayedSystem) else plant
-    kept = np.isfinite(samples).all(axis=0)
-    diverged_at = None if kept.all() else float(time[kept.argmin()])
-    time, errors, controls = time[kept], samples[: system.noutputs, kept], samples[system.noutputs :, kept]
-    setpoint = scenario.setpoint.at(time)
-    outputs = setpoint - errors
-    signals = dict(zip([*system.output_labels, *system.input_labels], [*outputs, *controls], strict=True))
-    signals |= {name: scenario.changes[name].at(time) for name in DISTURBANCES if name in scenario.changes}
-    grouped = {"y": outputs, "u": controls, "e": errors}
-    signals |= {"r": setpoint} | {name: rows[0] if len(rows) == 1 else rows for name, rows in grouped.items()}
+    kept = np.isfinite(run.samples).all(axis=0)
+    diverged_at = None if kept.all() else float(run.time[kept.argmin()])
+    time, (errors, controls) = run.time[kept], np.vsplit(run.samples[:, kept], [len(channels.outputs)])
+    levels = setpoints(scenario, time).T
+    outputs = levels - errors
+    signals = dict(zip([*channels.outputs, *channels.inputs], [*outputs, *controls], strict=True))
+    for name, value in scenario.changes.items():
+        signals[name] = value.at(time) if isinstance(value, Schedule) else disturbance(scenario, name, time).T
+    is_shared = isinstance(scenario.setpoint, Schedule) and channels.subset is None
+    grouped = {"r": levels[:1] if is_shared else levels, "y": outputs, "u": controls, "e": errors}
+    signals |= {name: rows[0] if len(rows) == 1 else rows for name, rows in grouped.items()}
     if diverged_at is not None:
-        notes = [*notes, f"The run diverged at t = {diverged_at:.4g}."]
-    band = SETTLING_BAND * np.abs(errors).max(initial=0) + 4 * scenario.noise
-    settled = run.stable and diverged_at is None and np.abs(errors[:, time >= 0.95 * time[-1]]).max() <= band
+        notes.append(f"The run diverged at t = {diverged_at:.4g}.")
+    counted = np.abs(errors[list(channels.tracked)])
+    band = SETTLING_BAND * counted.max(initial=0) + 4 * noise_levels(scenario).max()
+    settled = run.stable and diverged_at is None and counted[:, time >= 0.95 * time[-1]].max() <= band
     scores = {name: run.scores[name] for name in TIME_SCORES}
-    return Simulation(time, signals, scores, parameters, diverged_at, bool(settled), tuple(notes), not run.stable)
+    return Simulation(
+        time,
+        signals,
+        scores,
+        parameters,
+        diverged_at,
+        bool(settled),
+        (*notes, *channels.notes),
+        not run.stable,
+        outputs=channels.outputs,
+        inputs=channels.inputs,
+        tracked=channels.tracked_names,
+    )

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from robsyn.errors import unknown_name
@@ -21,7 +23,8 @@ class Simulation:
     time : array
     signals : dict of arrays
         Always "r", "y", "u" and "e": set-point, output, the plant's input, and error. A plant's own names for its
-        signals and states are keys too.
+        signals, and a nonlinear one's for its states, are keys too. With several channels a signal has a row for
+        each, unless it is one schedule that serves them all.
     scores : dict
         The scores that come from a response in time. They are infinite for a run that diverged.
     parameters : dict
@@ -29,11 +32,13 @@ class Simulation:
     diverged_at : float or None
         When the run diverged, if it did. The signals end there.
     settled : bool
-        Whether the output had come to rest at its set-point by the end.
+        Whether each tracked output had come to rest at its set-point by the end.
     unstable : bool
         Whether a linear loop has a pole outside the open left half-plane, however slowly that shows.
     notes : tuple of str
         What a reader should know about this run.
+    outputs, inputs, tracked : tuple of str
+        The names of the rows of "y" and "u", and of the outputs that follow a set-point.
     """
 
     time: Array
@@ -45,6 +50,9 @@ class Simulation:
     notes: tuple[str, ...] = ()
     unstable: bool = False
     run_vertices: Callable[[], tuple["Simulation", ...]] = tuple
+    outputs: tuple[str, ...] = ("y",)
+    inputs: tuple[str, ...] = ("u",)
+    tracked: tuple[str, ...] = ("y",)
 
     @property
     def iae(self) -> float:
@@ -68,12 +76,19 @@ class Simulation:
         if signal not in self.signals:
             raise unknown_name("signal", signal, self.signals)
         ax = plotting.axes(ax)
-        for index, run in enumerate(self.vertices):
-            label = None if index else "vertices"
-            ax.plot(run.time, run.signals[signal].T, color=plotting.SKY, linewidth=0.6, label=label)
-        ax.plot(self.time, self.signals[signal].T, color=plotting.BLUE, label="nominal")
-        if signal == "y":
-            ax.plot(self.time, self.signals["r"], color=plotting.GREY, linestyle="--", label="set-point")
+        rows = np.atleast_2d(self.signals[signal])
+        names = self.inputs if signal in ("u", "input_disturbance") else self.outputs
+        for row, (values, colour) in enumerate(zip(rows, cycle(plotting.SERIES))):
+            style = {"color": plotting.SKY} if len(rows) == 1 else {"color": colour, "alpha": 0.3}
+            for index, run in enumerate(self.vertices):
+                label = None if index or len(rows) > 1 else "vertices"
+                ax.plot(run.time, np.atleast_2d(run.signals[signal])[row], "-", linewidth=0.6, label=label, **style)
+            own = ("nominal", plotting.BLUE) if len(rows) == 1 else (plotting.literal(names[row]), colour)
+            ax.plot(self.time, values, "-", label=own[0], color=own[1])
+        shown = self.tracked if signal == "y" else {signal} & set(self.tracked) - {"r", "u", "e"}
+        levels = np.broadcast_to(self.signals["r"], (len(self.outputs), len(self.time)))
+        for index, level in enumerate(np.unique(levels[[name in shown for name in self.outputs]], axis=0)):
+            ax.plot(self.time, level, color=plotting.GREY, linestyle="--", label=None if index else "set-point")
         ax.set(xlabel="time", ylabel=plotting.literal(signal))
         ax.legend(frameon=False)
         return ax

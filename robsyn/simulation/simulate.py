@@ -1,11 +1,11 @@
 """The responses of a closed loop, for every kind of plant."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import control
-import numpy as np
 
 from robsyn import limits
 from robsyn.errors import InputError
@@ -13,9 +13,10 @@ from robsyn.loops.close import require_time_for_polynomials
 from robsyn.models.accepted import ControllerLike
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.controller import as_controller, unwrap_design
+from robsyn.models.drive import on_plant, scenario_inputs
 from robsyn.models.families.family import Family
 from robsyn.models.laws import SampledController
-from robsyn.models.scenario import Scenario, as_scenario, check_linear_scenario, scenario_inputs
+from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import Transfer
 from robsyn.simulation.linear_runs import response_time, run_linear
 from robsyn.simulation.result import Simulation
@@ -28,6 +29,7 @@ def simulate(
     controller: ControllerLike | SampledController,
     scenario: Scenario | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
+    tracked: Collection[str] | None = None,
 ) -> Simulation:
     """Run the loop u = C (r - y).
 
@@ -41,6 +43,8 @@ def simulate(
         By default a linear plant gets a unit set-point step, for as long as its response takes to die out.
     time_limit : float
         Seconds that the runs may take.
+    tracked : list of str, optional
+        The outputs that follow a set-point, as for `verify`.
 
     Returns
     -------
@@ -56,13 +60,14 @@ def simulate(
     >>> round(simulate("1/(s + 1)", "2 + 2/s", Scenario(20, 1)).iae, 3)
     0.5
     """
-    family, scenario = as_plant(plant, discrete=True), as_scenario(scenario)
+    family = as_plant(plant, discrete=True)
+    channels, scenario = on_plant(family, scenario, tracked)
     controller = checked_loop(family, controller, scenario, Deadline(time_limit))
     chosen_here = scenario is None
     if scenario is None:
         if not family.is_linear:
             raise InputError("A nonlinear plant needs a scenario, as in Scenario(duration=100, setpoint=350).")
-        scenario = Scenario(response_time(family, controller), setpoint=1)
+        scenario = Scenario(response_time(family, controller), setpoint=1).on(channels)
     nominal = run_members(family, controller, scenario, family.points(0, 1), time_limit)[0]
     if chosen_here and not (nominal.settled or nominal.unstable):
         note = f"The run and its scores end at t = {scenario.duration:g}, where the error has not died out."
@@ -87,7 +92,6 @@ def checked_loop(
             f"but has {system.ninputs} and {system.noutputs}."
         )
     if scenario is not None and plant.is_linear:
-        check_linear_scenario(scenario)
         _check_reach(plant, scenario, deadline)
     return system
 
@@ -97,9 +101,9 @@ def _check_reach(plant: Family, scenario: Scenario, deadline: Deadline) -> None:
     if scenario.limits is None or plant.shape != (1, 1):
         return
     require_time_for_polynomials([plant.nominal], deadline)
-    nominal, (target, load) = Transfer.of(plant.nominal), scenario_inputs(scenario, np.array(scenario.duration))
+    nominal, (target, load) = Transfer.of(plant.nominal), scenario_inputs(scenario, scenario.duration)
     above, below = nominal.at_rest
-    needed = target * float(below / above) - load if above else 0
+    needed = target[0] * float(below / above) - load[0] if above else 0
     low, high = scenario.limits
     if not scenario.allows(float(needed)):
         raise InputError(

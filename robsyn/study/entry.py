@@ -10,9 +10,10 @@ import control
 from robsyn.design.result import Design
 from robsyn.errors import InputError
 from robsyn.loops.scores import TIME_SCORES
+from robsyn.models.drive import on_plant
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number
-from robsyn.models.scenario import DISTURBANCES, Scenario, check_linear_scenario
+from robsyn.models.scenario import DISTURBANCES, Scenario
 from robsyn.models.tustin import tustin
 from robsyn.study.methods import METHODS, Method
 from robsyn.study.plants import read_plant
@@ -63,17 +64,16 @@ def _read_period(table: Table, method: Method, plant: Family) -> float:
         return positive_number(table.get("period"), "period")
 
 
-def read_scenario(table: Table, plant: Family, base: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+def read_scenario(
+    table: Table, plant: Family, base: Mapping[str, Any], tracked: object = None
+) -> tuple[Scenario | None, dict[str, Any]]:
     """The scenario whose arguments are `base` with the table's keys in place of its own, and those arguments."""
     known = inspect.signature(Scenario).parameters
     arguments = {**base, **table.values(known, [name for name in ("duration", "setpoint") if name not in base])}
     with table.located():
         if plant.is_linear and isinstance(changes := arguments.get("changes"), Mapping):
             arguments["changes"] = table.child(changes, "changes").values(DISTURBANCES)
-        scenario = Scenario(**arguments)
-        if plant.is_linear:
-            check_linear_scenario(scenario)
-        return scenario, arguments
+        return on_plant(plant, Scenario(**arguments), tracked)[1], arguments
 
 
 def read_method(table: Table) -> Method:
@@ -89,12 +89,13 @@ def read_entry(
     base: Mapping[str, Any],
     require: dict[str, float],
     weights: Mapping[str, Any],
+    tracked: object = None,
 ) -> Entry:
     method = read_method(table)
     arguments = read_arguments(table, method, ("method", "model", "scenario", "period"))
     model = read_plant(table, table.get("model"), "model") if table.get("model") is not None else plant
     if table.get("scenario") is not None:
-        scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base)[0]
+        scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base, tracked)[0]
     # A method that designs for requirements gets the study's, with its weights and scenario, where they mean the same.
     takes = inspect.signature(method.function).parameters
     same = plant.is_linear or scenario is None or model is plant
@@ -105,6 +106,8 @@ def read_entry(
         arguments = {**weights, **arguments}
     if "scenario" in takes and same:
         arguments["scenario"] = scenario
+    if "tracked" in takes and tracked is not None:
+        arguments.setdefault("tracked", tracked)
     if (period := _read_period(table, method, plant)) and "period" in takes:
         return Entry(name, method, model, arguments | {"period": period}, scenario, table)
     return Entry(name, method, model, arguments, scenario, table, period)

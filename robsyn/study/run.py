@@ -1,6 +1,6 @@
 """Designs and verifies the controllers of a study."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 
 from robsyn.design.result import Design
 from robsyn.errors import DesignError
+from robsyn.models.channels import Channels
 from robsyn.models.families.family import Family
 from robsyn.study.entry import Entry
 from robsyn.study.outcome import ControllerOutcome
@@ -33,6 +34,11 @@ class Trial:
     seed: int
     strict: bool = False
     weights: dict[str, Any] = field(default_factory=dict)
+    tracked: Collection[str] | None = None
+
+    @property
+    def channels(self) -> Channels:
+        return self.entry.scenario.channels if self.entry.scenario else Channels.of(self.plant, self.tracked)
 
     def design(self) -> Design | ControllerOutcome:
         """The design, or else the outcome that says why there is none."""
@@ -50,7 +56,8 @@ class Trial:
         options["strict"] = self.strict
         with self.entry.table.located():
             if self.nz2 is None:
-                verification = verify(self.plant, design, self.require, self.entry.scenario, **options, **self.weights)
+                options |= self.weights | {"tracked": self.tracked}
+                verification = verify(self.plant, design, self.require, self.entry.scenario, **options)
             else:
                 verification = verify_lft(self.plant, design, self.require, self.nz2, **options)
         seconds = min(_BRACKET_SECONDS, self.time_limit or _BRACKET_SECONDS)

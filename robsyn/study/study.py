@@ -9,8 +9,9 @@ from typing import Any
 
 from robsyn import __version__, limits
 from robsyn.errors import DesignError, InputError
-from robsyn.loops.scores import LFT_SCORES, NORMS, badness, read_requirements, score_name, scores_with
+from robsyn.loops.scores import INPUT_MARGINS, LFT_SCORES, NORMS, badness, read_requirements, score_name, scores_with
 from robsyn.models.accepted import ExecutorLike
+from robsyn.models.channels import Channels
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value, whole_number
 from robsyn.models.scenario import Scenario
@@ -27,7 +28,7 @@ from robsyn.study.table import Source, Table, choice
 from robsyn.support.files import PathLike
 from robsyn.support.parallel import check_executor
 
-_KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict", "encoding")
+_KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict", "encoding", "tracked")
 _TABLES = ("plant", "controllers", "scenario", "require", "tradeoff", *NORMS.values())
 # Up to this many plants, a controller's whole verification is one task for a worker.
 _FEW_PLANTS = 64
@@ -124,9 +125,11 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
     tables = _controller_tables(top.child(values["controllers"], "controllers"))
     on_states = any(read_method(table).name == "state_feedback" for table in tables.values())
     plant = read_plant(replace(top, source=replace(top.source, states_as_outputs=on_states)), values["plant"], "plant")
-    scenario, base = None, dict[str, Any]()
+    scenario, base, tracked = None, dict[str, Any](), values.get("tracked")
+    with top.located():
+        channels = Channels.of(plant, tracked) if tracked is not None else None
     if "scenario" in values:
-        scenario, base = read_scenario(top.child(values["scenario"], "scenario"), plant, base)
+        scenario, base = read_scenario(top.child(values["scenario"], "scenario"), plant, base, tracked)
     generalised = _is_generalised(tables)
     norms = [norm for norm in NORMS.values() if norm in values]
     weights = {norm: read_weight_table(top, norm, top.child(values[norm], norm).entries) for norm in norms}
@@ -140,11 +143,17 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
     wanted = top.child(values.get("require", {}), "require")
     with wanted.located():
         require = read_requirements(wanted.values(dict.fromkeys([*known, *NORMS])), known)
-    entries = [read_entry(name, table, plant, scenario, base, require, weights) for name, table in tables.items()]
+    entries = [
+        read_entry(name, table, plant, scenario, base, require, weights, tracked) for name, table in tables.items()
+    ]
     with top.located():
         rank_by = score_name(values.get("rank_by", known[0]), known)
+        if plant.shape == (1, 1) and rank_by in INPUT_MARGINS:
+            rank_by = rank_by.removesuffix("_input")
         if generalised and any(entry.scenario for entry in entries):
             raise InputError("scenario needs a loop u = C (r - y), but this study's methods take a generalised plant.")
+        if generalised and channels:
+            raise InputError("tracked needs a loop u = C (r - y), but this study's methods take a generalised plant.")
         if "tradeoff" in values and not generalised:
             raise InputError("tradeoff needs a generalised plant, as for the method mixed_synthesis.")
     tradeoff = None
@@ -153,7 +162,7 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
         tradeoff = Entry("tradeoff", TRADEOFF, plant, read_arguments(table, TRADEOFF, ()), None, table)
     # All controllers are measured on the same channels, whichever of them a method was asked to lower.
     nz2 = next((entry.arguments["nz2"] for entry in entries if "nz2" in entry.arguments), 0) if generalised else None
-    trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed, strict, weights) for entry in entries)
+    trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed, strict, weights, tracked) for entry in entries)
     return Study(
         title or path.stem, description, plant, scenario, require, rank_by, trials, tradeoff, top.source, render
     )

@@ -103,6 +103,7 @@ class Job:
         self, family: Family, controller: control.LTI, wiring: Wiring, scenario: Scenario | None = None
     ) -> Verification:
         closed = ClosedFamily(family, controller, wiring, scenario, self.deadline if self.bounded else NEVER)
+        scenario = closed.scenario
         scorer = LinearScorer(closed, closed.nominal.chunk(scenario), self.deadline.time_limit / 2)
         self.notes += _hold_notes(controller, self.names) if closed.is_held else ()
         # The proof is about the controller as given: a realisation in floats could round away a pole that cancels.

@@ -15,11 +15,12 @@ from robsyn.loops.scores import (
 from robsyn.models.accepted import ControllerLike, ExecutorLike, Limits, Weights
 from robsyn.models.coerce import PlantLike, as_linear_plant, as_plant
 from robsyn.models.controller import as_controller, unwrap_design
+from robsyn.models.drive import on_plant
 from robsyn.models.families.family import Family
 from robsyn.models.laws import SampledController
 from robsyn.models.numbers import whole_number
 from robsyn.models.realisation import Realisation
-from robsyn.models.scenario import Scenario, as_scenario
+from robsyn.models.scenario import Scenario
 from robsyn.models.systems import from_matrices
 from robsyn.models.weights import read_weightings
 from robsyn.simulation.simulate import checked_loop
@@ -41,6 +42,7 @@ def verify(
     strict: bool = False,
     hinf: Weights | None = None,
     h2: Weights | None = None,
+    tracked: Collection[str] | None = None,
 ) -> Verification:
     """Prove or refute that u = C (r - y) stabilises every plant of a family, and score the loop.
 
@@ -66,6 +68,9 @@ def verify(
         Pass only if stability is proved, and each requirement that has a theorem.
     hinf, h2 : mapping, optional
         Weights on "S", "KS", "T" and "GS", as in `mixed_sensitivity`. They add the scores `hinf_norm` and `h2_norm`.
+    tracked : list of str, optional
+        The outputs that follow a set-point, by name or as "y[0]". The others are only measured. By default all do;
+        with more outputs than inputs, one for each input does, and a note says which.
 
     Returns
     -------
@@ -87,23 +92,15 @@ def verify(
     >>> result.status, result.passed
     ('proved', True)
     """
-    family, scenario = as_plant(plant, discrete=True), as_scenario(scenario)
-    wiring = Wiring(weights=read_weightings(hinf, h2, *family.shape, family.timebase))
+    family = as_plant(plant, discrete=True)
+    channels, scenario = on_plant(family, scenario, tracked)
+    wiring = Wiring(weights=read_weightings(hinf, h2, *family.shape, family.timebase), tracked=channels.subset)
     sampled = isinstance(unwrap_design(controller), SampledController)
     if sampled and wiring.weights:
         raise InputError("hinf and h2 weight a linear loop, and this controller has no linear model. Leave them out.")
     known = TIME_SCORES if sampled else scores_with(wiring.weights)
-    job = Job(
-        known,
-        require,
-        scores,
-        executor,
-        time_limit,
-        seed,
-        strict,
-        _sign_notes(controller, lft=False),
-        family.shape != (1, 1),
-    )
+    notes = (*_sign_notes(controller, lft=False), *channels.notes)
+    job = Job(known, require, scores, executor, time_limit, seed, strict, notes, not channels.is_single)
     controller = checked_loop(family, controller, scenario, job.deadline if job.bounded else NEVER)
     if not family.is_linear:
         return job.nonlinear(NonlinearScorer(family, controller, scenario, job.deadline.time_limit, wiring))

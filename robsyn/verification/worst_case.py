@@ -1,6 +1,7 @@
 """Brackets the worst value of a score over a whole family."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from robsyn.exact.requirements import BOUNDED
 from robsyn.loops.close import Wiring
 from robsyn.loops.scores import FLOORS, LFT_SCORES, badness
 from robsyn.models.accepted import ControllerLike, Weights
+from robsyn.models.channels import Channels
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.numbers import positive_number, truth_value
 from robsyn.models.weights import read_weightings
@@ -82,6 +84,7 @@ def worst_case(
     h2: Weights | None = None,
     lft: bool = False,
     nz2: int = 0,
+    tracked: Collection[str] | None = None,
 ) -> WorstCase:
     """Bracket the worst value that a score has on any member of a linear family.
 
@@ -97,6 +100,8 @@ def worst_case(
         Seconds. Both ends are valid whenever it ends the search.
     lft, nz2
         With `lft`, the plant is a generalised one, as for `verify_lft`.
+    tracked : list of str, optional
+        The outputs whose `ise` counts, as for `verify`.
 
     Returns
     -------
@@ -131,12 +136,17 @@ def worst_case(
         raise InputError("A nonlinear plant has no proved bound. Use verify, or give worst_case its linearize().")
     if lft and (hinf or h2):
         raise InputError("A generalised plant holds its own weights. Leave out hinf and h2.")
+    if lft and tracked is not None:
+        raise InputError("A generalised plant has no set-points. Leave out tracked.")
     if lft:
         family, system, wiring = read_lft(family, controller, nz2)
     else:
         system, wiring = (
             checked_loop(family, controller, None, deadline),
-            Wiring(weights=read_weightings(hinf, h2, *family.shape, family.timebase)),
+            Wiring(
+                weights=read_weightings(hinf, h2, *family.shape, family.timebase),
+                tracked=Channels.of(family, tracked).subset,
+            ),
         )
     if name.endswith("_norm") and not lft and name.removesuffix("_norm") not in (each.norm for each in wiring.weights):
         raise InputError(f"{name} needs its weights: give {name.removesuffix('_norm')}=, as for mixed_sensitivity.")

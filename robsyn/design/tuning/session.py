@@ -19,7 +19,7 @@ from robsyn.loops.scores import TIME_SCORES, badness
 from robsyn.models.bilinear import transfer_image
 from robsyn.models.controller import PID
 from robsyn.models.families.plant_set import PlantSet
-from robsyn.models.scenario import Scenario, check_linear_scenario
+from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.models.weights import as_argument
 from robsyn.numerics.search import exceeds
@@ -70,8 +70,8 @@ class Session:
         self.guesses = np.empty((0, 3))
         self.settled = SETTLED if scenario is None else SETTLED_IN_SCENARIO
         self.is_linear = plant.is_linear
-        if self.is_linear and scenario is not None:
-            check_linear_scenario(scenario)
+        if self.is_linear and scenario is not None and scenario.start:
+            raise InputError("tune takes a linear plant from rest. Leave out start, or disturb it through changes.")
         linear = in_s(plant) if self.is_linear else linearisations(plant, scenario, "i" in structure)
         nominal, corners = Transfer.of(linear.nominal), self.rng.permutation(linear.corners(self.rng, 256))
         self.corners = linear.sample(corners)

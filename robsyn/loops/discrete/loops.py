@@ -13,7 +13,7 @@ from robsyn.loops.discrete.images import Images, LftImages, PolynomialImages, St
 from robsyn.loops.discrete.runs import run_samples, run_scores, sample_times
 from robsyn.loops.lft import close_lft
 from robsyn.loops.polynomial_loops import PolynomialLoops
-from robsyn.loops.response.oscillation import Trace, lasting_oscillations
+from robsyn.loops.response.oscillation import Trace, lasting_at_limits, meets_limits_late
 from robsyn.loops.scores import NORMS, SCORES, TIME_SCORES, unstable_scores
 from robsyn.loops.state import StateLoop
 from robsyn.loops.state_loops import FEW_STATES
@@ -153,33 +153,29 @@ class DiscreteLoops(Loops):
             scores[name][stable] = np.where(np.isnan(found[name]), scores[name][stable], found[name])
         return scores | ({"abscissa": self._abscissae} if "abscissa" in names else {})
 
-    def _run(self, rows: Rows, scenario: Scenario, deadline: Deadline) -> tuple[Array, Array]:
+    def _run(self, plants: list[Realisation], scenario: Scenario, deadline: Deadline) -> tuple[Array, Array]:
         if self.closure.outputs:
             raise InputError("A scenario needs a loop u = C (r - y).")
-        return run_samples(self.closure.plants(self.points[rows]), self.closure.equations(scenario), scenario, deadline)
+        return run_samples(plants, self.closure.equations(scenario), scenario, deadline)
 
     def _run_scores(self, rows: Rows, swings: bool, scenario: Scenario, deadline: Deadline) -> dict[str, Array]:
-        (time, samples), swinging = self._run(rows, scenario, deadline), np.full(len(rows), np.inf)
-        lost = np.isnan(samples[:, 0])
-        # A stable loop can only keep swinging by meeting its limits.
-        late = np.interp(time, scenario.breakpoints, np.arange(len(scenario.breakpoints))) % 1 > 1 / 3
-        limited = np.flatnonzero(np.isin(samples[:, -1, late], scenario.limits or ()).any(axis=1) & ~lost[:, -1])
+        plants, outputs = self.closure.plants(self.points[rows]), len(scenario.channels.outputs)
+        time, samples = self._run(plants, scenario, deadline)
+        lost, scores = np.isnan(samples[:, 0]), run_scores(scenario, time, samples, plants)
 
         def rerun(again: Rows, other: Scenario) -> list[Trace]:
-            longer, signals = self._run(rows[limited[again]], other, deadline)
-            return [(longer, error) for error in signals[:, 0]]
+            longer, signals = self._run([plants[row] for row in again], other, deadline)
+            return [(longer, errors) for errors in signals[:, :outputs]]
 
-        if swings and limited.size:
-            swinging[limited] = lasting_oscillations(scenario, [(time, error) for error in samples[limited, 0]], rerun)
-        incidents = {
-            "diverged_at": np.where(lost[:, -1], time[lost.argmax(axis=1)], np.inf),
-            "oscillates_from": swinging,
-        }
-        return run_scores(scenario, time, samples, self.closure.family.shape[0]) | incidents
+        if swings:
+            limited = meets_limits_late(scenario, time, samples[:, outputs:])
+            traces = [(time, errors) for errors in samples[:, :outputs]]
+            scores["oscillates_from"] = lasting_at_limits(scenario, traces, limited, rerun)
+        return scores | {"diverged_at": np.where(lost[:, -1], time[lost.argmax(axis=1)], np.inf)}
 
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
-        time, samples = self._run(np.arange(len(self.points)), scenario, deadline)
-        scores = run_scores(scenario, time, samples, self.closure.family.shape[0])
+        time, samples = self._run(plants := self.closure.plants(self.points), scenario, deadline)
+        scores = run_scores(scenario, time, samples, plants)
         return [
             Run(time, samples[row], {name: float(values[row]) for name, values in scores.items()}, bool(rate < 0))
             for row, rate in enumerate(self._abscissae)

@@ -13,17 +13,25 @@ from robsyn.loops.held.frequency import Responses
 from robsyn.loops.held.loop import SHORT_LAG, HeldLoop
 from robsyn.loops.held.runs import run_held
 from robsyn.loops.held.steps import transients
-from robsyn.loops.response.oscillation import Trace, lasting_oscillations
+from robsyn.loops.response.oscillation import Trace, lasting_at_limits
 from robsyn.loops.response.pieces import Pieces
-from robsyn.loops.scores import FREQUENCY_SCORES, INPUT_MARGINS, LOAD_SCORES, TIME_SCORES, columns, unstable_scores
+from robsyn.loops.scores import (
+    FREQUENCY_SCORES,
+    INPUT_MARGINS,
+    LOAD_SCORES,
+    OF_RUNS,
+    TIME_SCORES,
+    columns,
+    unstable_scores,
+)
 from robsyn.loops.state_loops import FEW_STATES
 from robsyn.loops.step_scores import several_loop_scores, single_loop_scores
+from robsyn.models.drive import at_limits
 from robsyn.models.scenario import Scenario
 from robsyn.numerics.stability import abscissa, is_stable
 from robsyn.support.arrays import Array, ComplexArray, Rows
 from robsyn.support.deadline import NEVER, Deadline
 
-_OF_RUNS = (*TIME_SCORES, "diverged_at", "oscillates_from")
 # A task of runs holds about this many samples in all.
 _SAMPLES_PER_TASK = 200_000
 
@@ -87,7 +95,7 @@ class HeldLoops(Loops):
             scores["delay_margin"] = delay_margins(self.loops) * self.period
         if for_step := names & set(LOAD_SCORES if scenario else TIME_SCORES + LOAD_SCORES):
             scores |= self._step_scores(for_step)
-        if scenario is not None and names & set(_OF_RUNS):
+        if scenario is not None and names & set(OF_RUNS):
             runs = self.runs(scenario, deadline)
             scores |= columns([run.scores for run in runs], TIME_SCORES)
             lost = [run.time[np.isnan(run.samples[0])] for run in runs]
@@ -114,28 +122,21 @@ class HeldLoops(Loops):
         return single_loop_scores(levels, np.zeros(len(finals), dtype=bool), response, names)
 
     def _oscillations(self, runs: Sequence[Run], scenario: Scenario, deadline: Deadline) -> Array:
-        """A stable loop can only keep swinging by meeting its limits."""
-        limited = np.flatnonzero(
-            [np.isin(run.samples[1], scenario.limits or ()).any() and np.isfinite(run.samples[0, -1]) for run in runs]
-        )
+        outputs = self.loops[0].outputs
 
         def rerun(rows: Rows, other: Scenario) -> list[Trace]:
             # A run past the limit on samples is cut short, and stands for the whole.
             duration = min(other.duration, limits.CONTROLLER_SAMPLES * self.period)
             try:
-                again = self[limited[rows]].runs(
+                again = self[rows].runs(
                     other.held(duration, duration) if duration < other.duration else other, deadline
                 )
             except RunTooLong:
-                return [(np.empty(0), np.empty(0))] * len(rows)
-            return [(run.time * other.duration / duration, run.samples[0]) for run in again]
+                return [(np.empty(0), np.empty((outputs, 0)))] * len(rows)
+            return [(run.time * other.duration / duration, run.samples[:outputs]) for run in again]
 
-        found = np.full(len(runs), np.inf)
-        if limited.size:
-            found[limited] = lasting_oscillations(
-                scenario, [(runs[row].time, runs[row].samples[0]) for row in limited.tolist()], rerun
-            )
-        return found
+        limited = np.array([at_limits(scenario, run.samples[outputs:]).any() for run in runs])
+        return lasting_at_limits(scenario, [(run.time, run.samples[:outputs]) for run in runs], limited, rerun)
 
     @np.errstate(all="ignore")
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:

@@ -9,7 +9,9 @@ import numpy as np
 from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.loops.response.march import RADIANS_PER_STEP, increments
+from robsyn.models.drive import starting_outputs, starting_state
 from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario
 from robsyn.models.transfer import TransferBatch
 from robsyn.numerics.polynomials import companion, controller_form_output
 from robsyn.support.arrays import Array, ComplexArray
@@ -44,6 +46,8 @@ class HeldPlant:
     output: Array
     order: int
     delay: float
+    # The states as given are these times the ones here.
+    scales: Array
 
     @classmethod
     def of(cls, system: Realisation, period: float) -> "HeldPlant":
@@ -65,9 +69,15 @@ class HeldPlant:
 
     @classmethod
     def _scaled(cls, system: Realisation, delay: float) -> "HeldPlant":
-        matrix, order = system.balanced().matrix, system.order
+        scales = system.balancing_scales()
+        matrix, order = system.rescaled(scales).matrix, system.order
         rates = np.vstack([matrix[:order], np.zeros((system.D.shape[1], matrix.shape[1]))])
-        return cls(rates, matrix[order:], order, delay)
+        return cls(rates, matrix[order:], order, delay, scales)
+
+    def start(self, scenario: Scenario) -> tuple[Array, Array]:
+        """The state as the scenario begins, and the outputs just before."""
+        state = starting_state(scenario, self.order) / self.scales
+        return state, starting_outputs(self.output[:, : self.order], state)
 
     @property
     def lag(self) -> int:

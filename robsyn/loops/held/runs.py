@@ -12,7 +12,8 @@ from robsyn.loops.response.pieces import Cubic, Pieces, Tally
 from robsyn.loops.response.transients import shape_scores
 from robsyn.loops.scores import TIME_SCORES
 from robsyn.models.difference_equations import DifferenceEquations
-from robsyn.models.scenario import Scenario, scenario_inputs
+from robsyn.models.drive import noise_levels, noise_samples, scenario_inputs, setpoints
+from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline, OutOfTime
 
@@ -26,7 +27,7 @@ _DIVERGED = 1e9  # times the error that the inputs explain
 def run_held(
     plants: Sequence[HeldPlant], controller: DifferenceEquations, scenario: Scenario, deadline: Deadline
 ) -> list[Run]:
-    """A run from rest for each of these plants, which have one order."""
+    """A run for each of these plants, which have one order."""
     count = int(min(np.ceil(scenario.duration / controller.period - SAME_INSTANT), 1e18)) or 1
     limits.check_limit("The number of the controller's samples in the scenario", count, limits.CONTROLLER_SAMPLES)
     try:
@@ -41,11 +42,15 @@ def run_held(
     ]
 
 
-def _load_steps(scenario: Scenario, period: float) -> list[tuple[float, float]]:
+def _load_steps(scenario: Scenario, period: float) -> list[tuple[float, Array]]:
     """When the load steps between two samples, in periods, and by how much."""
     events = np.array(scenario.breakpoints[:-1])
-    jumps = np.diff(scenario_inputs(scenario, events)[1], prepend=0)
-    return [(time, jump) for time, jump in zip(whole_if_near(events / period), jumps, strict=True) if jump and time % 1]
+    jumps = np.diff(scenario_inputs(scenario, events)[1], axis=0, prepend=0)
+    return [
+        (time, jump)
+        for time, jump in zip(whole_if_near(events / period), jumps, strict=True)
+        if jump.any() and time % 1
+    ]
 
 
 def _at_samples(
@@ -57,17 +62,16 @@ def _at_samples(
         np.arange(len(plants)),
         plants[0].order,
     )
-    (target, load), setpoint = scenario_inputs(scenario, instants), scenario.setpoint.at(instants)
+    (target, load), setpoint = scenario_inputs(scenario, instants), setpoints(scenario, instants)
     outputs, inputs = len(plants[0].output), len(plants[0].rates) - order
-    added = (setpoint - target)[:, None] + np.random.default_rng(scenario.seed).normal(
-        0, scenario.noise, (count, outputs)
-    )
+    added = setpoint - target + noise_samples(scenario, count)
     maps, lags = np.array([np.vstack(plant.sampled) for plant in plants]), np.array([plant.lag for plant in plants])
     kicks: dict[int, Array] = {}
     for time, jump in _load_steps(scenario, controller.period):
-        kicks[int(time)] = kicks.get(int(time), 0) + jump * np.array([_kick(plant, time % 1) for plant in plants])
+        kicks[int(time)] = kicks.get(int(time), 0) + np.array([_kick(plant, time % 1, jump) for plant in plants])
     states, controls = np.zeros((count + 1, len(plants), order)), np.zeros((count, len(plants), inputs))
     readings, own = np.zeros((count + lags.max(), len(plants), outputs)), np.zeros((len(plants), controller.order))
+    states[0], readings[0] = map(np.array, zip(*(plant.start(scenario) for plant in plants), strict=True))
     for k in deadline.checked(range(count)):
         controls[k], own = controller.step(own, setpoint[k], readings[k] + added[k])
         moved = np.vecdot(maps, np.hstack([states[k], controls[k] + load[k]])[:, None]) + kicks.get(k, 0)
@@ -75,10 +79,10 @@ def _at_samples(
     return states, controls
 
 
-def _kick(plant: HeldPlant, offset: float) -> Array:
-    """What a unit step of the load at this offset adds to the period's last state, and to its reading."""
-    unit = np.arange(len(plant.rates)) >= plant.order
-    at_end, at_reading = unit + plant.increments(np.array([1 - offset, max(plant.share - offset, 0)])) @ unit
+def _kick(plant: HeldPlant, offset: float, jump: Array) -> Array:
+    """What a jump of the loads at this offset adds to the period's last state, and to its reading."""
+    step = np.pad(jump, (plant.order, 0))
+    at_end, at_reading = step + plant.increments(np.array([1 - offset, max(plant.share - offset, 0)])) @ step
     return np.concatenate([at_end[: plant.order], plant.output @ at_reading * (plant.share > offset + SAME_INSTANT)])
 
 
@@ -90,7 +94,7 @@ def _output(plant: HeldPlant, scenario: Scenario, period: float, states: Array, 
     edges = np.union1d(np.arange(count + 1), whole_if_near(extra[(extra > 0) & (extra < count)]))
     edges = edges[np.diff(edges, prepend=-1) > SAME_INSTANT]
     lengths, samples = np.diff(edges), edges.astype(int)
-    held = controls[samples[:-1]] + scenario_inputs(scenario, (edges[:-1] + lengths / 2) * period)[1][:, None]
+    held = controls[samples[:-1]] + scenario_inputs(scenario, (edges[:-1] + lengths / 2) * period)[1]
     states, inside = states[samples], np.flatnonzero(edges % 1)
     for index, increment in zip(inside, plant.increments(lengths[inside - 1]), strict=True):
         states[index] = states[index - 1] + increment[: plant.order] @ np.append(states[index - 1], held[index - 1])
@@ -125,7 +129,7 @@ def _errors(plant: HeldPlant, scenario: Scenario, period: float, states: Array, 
     left, right, *slopes = (
         np.pad(-each, [(0, 0), (len(waiting), 0)])[:, : len(times) - 1] for each in vars(output).values()
     )
-    target = scenario_inputs(scenario, (times[:-1] + times[1:]) / 2)[0]
+    target = scenario_inputs(scenario, (times[:-1] + times[1:]) / 2)[0].T
     return times, Cubic(left + target, right + target, *slopes)
 
 
@@ -141,18 +145,20 @@ def _run(plant: HeldPlant, scenario: Scenario, period: float, states: Array, con
     lost = np.logical_or.accumulate(~(np.abs(errors) <= _DIVERGED * _explained(scenario, time, errors)).all(axis=0))
     if lost[-1]:
         return Run(time, np.where(lost, np.nan, samples), dict.fromkeys(TIME_SCORES, np.inf))
-    integrals, rows = Tally(1, ("iae", "ise", "itae")), np.zeros(outputs, dtype=int)
-    start, width = (np.broadcast_to(each, error.left.shape) for each in (starts, widths))
-    ends = {name: each[None] for name, each in vars(error).items()}
+    tracked = list(scenario.channels.tracked)
+    integrals, rows = Tally(1, ("iae", "ise", "itae")), np.zeros(len(tracked), dtype=int)
+    start, width = (np.broadcast_to(each, (len(rows), len(starts))) for each in (starts, widths))
+    ends = {name: each[None, tracked] for name, each in vars(error).items()}
     integrals.add(Pieces(rows, start, width, resolved=rows == 0, **ends), 0)
-    scores = shape_scores(scenario, time, errors, samples[outputs:], start=0.0)
+    scores = shape_scores(scenario, time, errors[None], samples[None, outputs:], plant.start(scenario)[1][None])
     scores |= {name: getattr(integrals, name) for name in integrals.measures}
     return Run(time, samples, {name: float(values.max()) for name, values in scores.items()})
 
 
 def _explained(scenario: Scenario, time: Array, errors: Array) -> float:
-    """The size of error that the inputs explain. A load's effect has no scale of its own, so its early part counts."""
+    """The size of error that the inputs explain. That of a load or a start has no scale, so its early part counts."""
     target, load = scenario_inputs(scenario, time)
     first = (errors != 0).any(axis=0).argmax()
-    early = np.abs(errors[:, : max(first, (load != 0).argmax()) + len(time) // 8 + 1]).max() if load.any() else 0
-    return float(np.fmin(np.abs(target).max() + scenario.noise + early, 1e90))
+    since = max(first, load.any(axis=1).argmax())
+    early = np.abs(errors[:, : since + len(time) // 8 + 1]).max() if load.any() or scenario.start else 0
+    return float(np.fmin(np.abs(target).max() + noise_levels(scenario).max() + early, 1e90))

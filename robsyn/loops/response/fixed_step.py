@@ -1,4 +1,4 @@
-"""Single linear loops in a scenario with what exact steps cannot take: limits, noise, dead time, or instability.
+"""Linear loops in a scenario with what exact steps cannot take: limits, noise, dead time, or instability.
 
 Plant and controller each advance exactly under the other's mean output over the step, which is of second order. The
 step is halved until the scores stop changing.
@@ -7,16 +7,15 @@ step is halved until the scores stop changing.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from robsyn.loops.response.march import increments
+from robsyn.loops.response.saturation import Saturation, require_one_solution
+from robsyn.loops.response.stepped_loops import SteppedLoops
 from robsyn.loops.response.transients import shape_scores
-from robsyn.loops.transfer import kick_share
-from robsyn.models.scenario import Scenario, jolts, scenario_inputs
-from robsyn.models.transfer import TransferBatch
-from robsyn.numerics.polynomials import companion, controller_form_output, degrees, multiply, with_width
-from robsyn.numerics.roots import roots
-from robsyn.support.arrays import Array, Mask
+from robsyn.models.drive import driving_inputs, jolts, limit_arrays, noise_samples, starting_outputs
+from robsyn.models.realisation import Realisation
+from robsyn.models.scenario import Scenario
+from robsyn.support.arrays import Array, Rows
 from robsyn.support.deadline import Deadline
 
 NOISE_SAMPLES = 600
@@ -24,46 +23,30 @@ MOST_STEPS = NOISE_SAMPLES * 128
 # The step is short enough once halving it changes these scores by less than this share.
 _AGREEMENT, _COMPARED = 2e-3, ("iae", "ise")
 _DIVERGED = 1e9  # times the error that the inputs explain
+# Within this share of the shortest step, only direct feed-through acts.
+_INSTANT = 1e-6
 
 
 @dataclass(frozen=True)
 class SteppedRuns:
-    """Means over each step, one run a row. A run that diverges has NaN from there on."""
+    """Means over each step, indexed [run, channel, step]. A run that diverges has NaN from there on."""
 
     time: Array
-    error: Array
-    control: Array
+    errors: Array
+    controls: Array
     scores: dict[str, Array]
     converged: bool = True
 
-    @property
-    def incidents(self) -> dict[str, Array]:
-        """When each run diverged, and the number of steps if that did not suffice. Infinite where neither."""
-        lost = np.isnan(self.error)
-        return {
-            "diverged_at": np.where(lost[:, -1], self.time[lost.argmax(axis=1)], np.inf),
-            "unresolved_at": np.where(lost[:, -1] | self.converged, np.inf, len(self.time)),
-        }
 
-    def meets_limits_late(self, scenario: Scenario) -> Mask:
-        """Which runs, without diverging, are at a limit in the last two thirds of some stretch between events."""
-        events = scenario.breakpoints
-        late = np.interp(self.time, events, np.arange(len(events))) % 1 > 1 / 3
-        return np.isin(self.control[:, late], scenario.limits or ()).any(axis=1) & np.isfinite(self.error[:, -1])
-
-
-def run_stepped(
-    plants: TransferBatch,
-    controllers: TransferBatch,
-    scenario: Scenario,
-    deadline: Deadline,
-    setpoint: TransferBatch | None = None,
-) -> SteppedRuns:
+@np.errstate(all="ignore")
+def run_stepped(loops: SteppedLoops, scenario: Scenario, deadline: Deadline) -> SteppedRuns:
+    if scenario.limits and len(scenario.channels.inputs) > 1:
+        require_one_solution(_StepMaps.of(loops, _INSTANT * scenario.duration / MOST_STEPS).around)
     steps = NOISE_SAMPLES
-    coarse = _run(plants, controllers, setpoint, scenario, steps)
+    coarse = _run(loops, scenario, steps)
     while steps < MOST_STEPS:
         steps *= 2
-        fine = _run(plants, controllers, setpoint, scenario, steps)
+        fine = _run(loops, scenario, steps)
         agree = all(np.allclose(coarse.scores[name], fine.scores[name], rtol=_AGREEMENT, atol=0) for name in _COMPARED)
         # Steps that are too long can make a stable loop diverge, so agreement on that takes finer ones.
         if agree and (np.isfinite(fine.scores["iae"]).all() or steps >= MOST_STEPS // 8):
@@ -74,119 +57,142 @@ def run_stepped(
     return replace(coarse, converged=False)
 
 
-def _discretised(systems: TransferBatch, step: float) -> Array:
-    """For each system, the map from (state, input) to (next state, mean output, output at the step's start)."""
-    den, excess = systems.den, degrees(systems.num) - degrees(systems.den)
-    for count in range(excess.max()):
-        # An ideal derivative gets a filter much faster than the step.
-        den = multiply(den, np.column_stack([np.where(excess > count, step / 16, 0), np.ones(len(den))]))
-    orders = degrees(den)
-    size = orders.max()
-    maps = np.zeros((len(den), size + 2, size + 1))
-    for order in np.unique(orders):
-        rows = np.flatnonzero(orders == order)
-        own = with_width(den[rows], order + 1)
-        c, d = controller_form_output(systems.num[rows], own)
-        # The held input and the output's integral are two more states.
-        a = np.zeros((len(rows), size + 2, size + 2))
-        a[:, :order, :order], a[:, : min(order, 1), size] = companion(own), 1
-        a[:, -1, :order], a[:, -1, size] = c / step, d / step
-        speed = np.maximum(np.abs(roots(own)).max(axis=1, initial=0), 1 / step)
-        whole = increments(a, np.full(len(rows), step), speed) + np.eye(size + 2)
-        maps[rows, :size], maps[rows, size], maps[rows, -1] = (
-            whole[:, :size, :-1],
-            whole[:, -1, :-1],
-            a[:, -1, :-1] * step,
+def _discretised(systems: Realisation, step: float) -> tuple[Array, Array, Array]:
+    """The maps from (state, input) to the state's change, the mean output, and the output at the step's start."""
+    order, direct = systems.A.shape[1], np.block([systems.C, systems.D])
+    # The held inputs and the outputs' integrals are more states.
+    count, outputs, size = direct.shape
+    rates = np.zeros((count, size + outputs, size + outputs))
+    rates[:, :order, :size], rates[:, size:, :size] = np.block([systems.A, systems.B]), direct / step
+    speed = np.maximum(np.abs(np.linalg.eigvals(systems.A)).max(axis=1, initial=0), 1 / step)
+    whole = increments(rates, np.full(count, step), speed)
+    return whole[:, :order, :size], whole[:, size:, :size], direct
+
+
+@dataclass(frozen=True)
+class _StepMaps:
+    """One time step of each loop, as linear maps of a vector that ends with the controls.
+
+    Before those stand the plant's states, the controller's, what arrives of earlier steps through each dead time, the
+    scenario's `driving_inputs` and the noise. `free` gives the controls without limits, and `around` how far each
+    lowers what the controller asks for. `advance` gives the changes of the states, and then these `signals`: the
+    errors, what enters the dead times, the controls at the step's start, and the two directions of `anti_windup`.
+    """
+
+    free: Array
+    around: Array
+    advance: Array
+    orders: tuple[int, int]
+    # Each dead time is a whole number of steps and a share of one more.
+    lags: Array
+    shares: Array
+    start: Array
+    first_outputs: Array
+
+    @classmethod
+    def of(cls, loops: SteppedLoops, step: float) -> "_StepMaps":
+        plants, controllers = loops.plants(step), loops.controllers(step)
+        moves, means, _ = map(loops.own, _discretised(plants, step))
+        own_moves, own_means, own_first = map(loops.own, _discretised(controllers, step))
+        lags, shares = np.divmod(loops.own(loops.delays) / step, 1)
+        orders, (inputs, outputs), taps = (moves.shape[1], own_moves.shape[1]), loops.lasting.shape[1:], lags.shape[1]
+        sizes = np.cumsum([*orders, taps, outputs, inputs, outputs, outputs, inputs])
+        unit = np.broadcast_to(np.eye(sizes[-1]), (len(loops), sizes[-1], sizes[-1]))
+        x, own, earlier, target, load, r, noise, u = np.split(unit, sizes[:-1], axis=1)
+        # Through a dead time that is shorter than the step, part of the step's own signal arrives.
+        undelayed = np.hstack([x, u + load])
+        known, fed_back = np.split(
+            np.where(lags == 0, 1 - shares, 0)[:, :, None] * means[:, outputs:], [undelayed.shape[1]], 2
         )
-    return maps
+        drive = np.hstack([undelayed, np.linalg.solve(np.eye(taps) - fed_back, earlier + known @ undelayed)])
+        y, z = np.split(means @ drive, [outputs], axis=1)
+        seen = target - y - noise
+        law = np.hstack([own, seen, r])
+        wanted, change = own_means @ law, own_moves @ law
+        around = -wanted[:, :, -inputs:]
+        directions = own_means[:, :, : orders[1]] @ change, loops.own(loops.lasting) @ seen
+        advance = np.hstack([moves @ drive, change, target - y, z, own_first @ law, *directions])
+        start = np.zeros((len(loops), orders[0])) if loops.start is None else loops.own(loops.start)
+        free = np.linalg.solve(np.eye(inputs) + around, wanted[:, :, :-inputs])
+        first_outputs = starting_outputs(loops.own(plants.C)[:, :outputs], start)
+        return cls(free.astype(float), around, advance, orders, lags, shares, start, first_outputs)
 
 
-def _two_paths(controller: TransferBatch, setpoint: TransferBatch, step: float) -> Array:
-    """The same map for the inputs (set-point, error), with the states of what weights add before the feedback's."""
-    width = max(controller.num.shape[1], setpoint.num.shape[1])
-    difference = with_width(setpoint.num, width) - with_width(controller.num, width)
-    (added,), (own,) = _discretised(replace(controller, num=difference), step), _discretised(controller, step)
-    states = block_diag(added[:-2, :-1], own[:-2, :-1]), block_diag(added[:-2, -1:], own[:-2, -1:])
-    return np.vstack([np.hstack(states), np.hstack([added[-2:, :-1], own[-2:, :-1], added[-2:, -1:], own[-2:, -1:]])])[
-        None
-    ]
-
-
-def _lasting_direction(controllers: TransferBatch) -> Array:
-    """1 if a positive error raises the output in the long run, and -1 if it lowers it."""
-
-    def first_sign(rows: Array) -> Array:
-        return np.sign(rows[np.arange(len(rows)), np.argmax(rows != 0, axis=1)])
-
-    return first_sign(controllers.num[:, ::-1]) * first_sign(controllers.den)
-
-
-def _run(
-    plants: TransferBatch, controllers: TransferBatch, setpoint: TransferBatch | None, scenario: Scenario, steps: int
-) -> SteppedRuns:
-    step, count = scenario.duration / steps, max(len(plants), len(controllers))
-    time = (np.arange(steps) + 0.5) * step
-    target, load = scenario_inputs(scenario, time)
-    noise = np.repeat(
-        np.random.default_rng(scenario.seed).normal(0, scenario.noise, NOISE_SAMPLES), steps // NOISE_SAMPLES
+def _march(one: _StepMaps, scenario: Scenario, driving: Array, owners: Rows | None) -> tuple[Array, Array, Array]:
+    """The errors, the controls, and what was asked for at each step's start, indexed [step, loop, channel]."""
+    steps, (count, taps), (low, high) = len(driving), one.lags.shape, limit_arrays(scenario)
+    outputs, inputs, order = len(scenario.channels.outputs), len(low), sum(one.orders)
+    vector, moved = np.zeros((count, one.advance.shape[2])), np.empty(one.advance.shape[:2])
+    vector[:, : one.orders[0]] = one.start
+    state, earlier, given, u = np.split(vector, [order, order + taps, -inputs], axis=1)
+    change, error, z, first, moving, pushing = np.split(
+        moved, np.cumsum([order, outputs, taps, inputs, inputs]), axis=1
     )
-    low, high = scenario.limits or (-np.inf, np.inf)
-    plant, reference = _discretised(plants, step), scenario.setpoint.at(time)
-    controller = _two_paths(controllers, setpoint, step) if setpoint else _discretised(controllers, step)
-    own, direction = slice(controller.shape[1] - 2), _lasting_direction(controllers)
-    plant_state, controller_state = np.zeros((count, plant.shape[2])), np.zeros((count, controller.shape[2]))
-    plant_gain, controller_gain = plant[:, -2, -1], controller[:, -2, -1]
-    # The dead time is a whole number of steps and a share of one more. The last, spare row of `fed` stays zero.
-    whole, share = np.divmod(np.minimum(np.broadcast_to(plants.delay, count) / step, steps), 1)
-    lag, runs = whole.astype(int), np.arange(count)
-    through = plant_gain * np.where(lag == 0, 1 - share, 0)
-    fed, (error, control, instant) = np.zeros((steps + 1, count)), np.empty((3, steps, count))
+    whole, known, own_change = vector[:, None], vector[:, None, :-inputs], change[:, one.orders[0] :]
+    # The record of z begins with zeros for as long as the longest dead time.
+    lags = np.minimum(one.lags, steps).astype(int)
+    waited, width = lags.max(initial=0) + 1, count * taps
+    record, places = (
+        np.zeros((waited + steps, count, taps)),
+        (waited - lags) * width + np.arange(width).reshape(lags.shape),
+    )
+    weights, places = np.dstack([1 - one.shares, one.shares]), np.dstack([places, places - width])
+    errors, (controls, firsts) = np.empty((steps, count, outputs)), np.empty((2, steps, count, inputs))
+    # With one input, the limit on the free control is already the solution.
+    saturation = Saturation(one.around, low, high) if scenario.limits and inputs > 1 else None
+    holds = bool(scenario.anti_windup and scenario.limits)
     for k in range(steps):
-        fed[k] = load[k]
-        earlier = share * fed[np.maximum(k - lag - 1, -1), runs] + (1 - share) * fed[np.maximum(k - lag, -1), runs]
-        plant_state[:, -1], controller_state[:, -1] = earlier, 0
-        if setpoint:
-            controller_state[:, -2] = reference[k]
-        free_error = target[k] - np.vecdot(plant[:, -2], plant_state)
-        wanted = np.vecdot(controller[:, -2], controller_state) + controller_gain * (free_error - noise[k])
-        wanted /= 1 + controller_gain * through
-        control[k] = np.minimum(np.maximum(wanted, low), high)
-        error[k] = free_error - through * control[k]
-        fed[k] += control[k]
-        plant_state[:, -1] += np.where(lag == 0, (1 - share) * control[k], 0)
-        controller_state[:, -1] = error[k] - noise[k]
-        plant_state[:, :-1] = np.vecdot(plant[:, :-2], plant_state[:, None])
-        advanced = np.vecdot(controller, controller_state[:, None])
-        instant[k], change = advanced[:, -1], advanced[:, own] - controller_state[:, own]
-        if scenario.anti_windup:
+        given[:] = driving[k]
+        if taps:
+            np.vecdot(weights, record.take(places + k * width), out=earlier)
+        wanted = np.vecdot(one.free, known)
+        if saturation:
+            wanted = saturation.wanted(wanted)
+        np.minimum(np.maximum(wanted, low), high, out=u)
+        np.vecdot(one.advance, whole, out=moved)
+        errors[k], controls[k], firsts[k], record[waited + k] = error, u, first, z
+        if holds and (excess := wanted - u).any():
             # Conditional integration: the states hold while moving would push the input further past its limit. The
             # error must push that way too, or a held lag would go on asking for more after the error has turned.
-            excess, moving = wanted - control[k], np.vecdot(controller[:, -2, own], change)
-            change[(excess * moving > 0) & (excess * direction * controller_state[:, -1] > 0)] = 0
-        controller_state[:, own] += change
-    ideal = degrees(controllers.num) > degrees(controllers.den)
-    jolted = jolts(scenario, kick_share(controllers, setpoint)) or scenario.noise
-    # An ideal derivative sees each time step as a jump, so only its mean over the step is true.
-    peak = np.clip(np.where(ideal, np.copysign(np.inf, instant) if jolted else control, instant), low, high)
-    return _scored(scenario, time, error.T, control.T, np.abs(peak).max(axis=0), _scale(target, load, noise, error))
+            winding = (excess * moving > 0) & (excess * pushing > 0)
+            own_change *= ~(winding if owners is None else winding[:, owners])
+        state += change
+    return errors, controls, firsts
 
 
-def _scale(target: Array, load: Array, noise: Array, error: Array) -> Array:
-    """The size of error that the inputs explain. A load's effect has no scale of its own, so its early part counts."""
-    loaded = np.flatnonzero(load)
-    early = np.abs(error[: loaded[0] + len(load) // 8 + 1]).max(axis=0) if loaded.size else 0
-    return np.abs(target).max() + np.abs(noise).max() + early + np.zeros(error.shape[1])
-
-
-def _scored(scenario: Scenario, time: Array, error: Array, control: Array, peak: Array, scale: Array) -> SteppedRuns:
-    lost = np.logical_or.accumulate(~(np.abs(error) <= np.minimum(_DIVERGED * scale, 1e100)[:, None]), axis=1)
-    error, control, step = np.where(lost, np.nan, error), np.where(lost, np.nan, control), 2 * time[0]
-    scores = shape_scores(scenario, time, error, control, start=0.0) | {
-        "iae": np.abs(error).sum(axis=1) * step,
-        "ise": (error**2).sum(axis=1) * step,
-        "itae": np.abs(error) @ time * step,
+def _run(loops: SteppedLoops, scenario: Scenario, steps: int) -> SteppedRuns:
+    step = scenario.duration / steps
+    time, one = (np.arange(steps) + 0.5) * step, _StepMaps.of(loops, step)
+    noise = np.repeat(noise_samples(scenario, NOISE_SAMPLES), steps // NOISE_SAMPLES, axis=0)
+    driving = driving_inputs(scenario, time)
+    errors, controls, firsts = _march(one, scenario, np.hstack([driving, noise]), loops.owners)
+    if loops.ideal is not None and loops.ideal.any():
+        # An ideal derivative sees each time step as a jump, so only its mean over the step is true.
+        jolted = jolts(scenario, loops.impulse_share) or scenario.noise
+        firsts = np.where(loops.own(loops.ideal)[:, None], np.copysign(np.inf, firsts) if jolted else controls, firsts)
+    peak = np.abs(np.clip(firsts, *limit_arrays(scenario))).max(axis=(0, 2))
+    sizes = np.abs(errors).max(axis=2)
+    lost = np.logical_or.accumulate(
+        ~(sizes <= np.minimum(_DIVERGED * _explained(scenario, driving, noise, sizes), 1e100))
+    )
+    errors[lost], controls[lost] = np.nan, np.nan
+    errors, controls = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (errors, controls))
+    counted = np.abs(errors[:, list(scenario.channels.tracked)])
+    scores = shape_scores(scenario, time, errors, controls, one.first_outputs) | {
+        "iae": counted.sum(axis=(1, 2)) * step,
+        "ise": (counted**2).sum(axis=(1, 2)) * step,
+        "itae": counted.sum(axis=1) @ time * step,
     }
     scores["peak_control"] = np.maximum(scores["peak_control"], peak)
     return SteppedRuns(
-        time, error, control, {name: np.where(lost[:, -1], np.inf, value) for name, value in scores.items()}
+        time, errors, controls, {name: np.where(lost[-1], np.inf, each) for name, each in scores.items()}
     )
+
+
+def _explained(scenario: Scenario, driving: Array, noise: Array, sizes: Array) -> Array:
+    """The size of error that the inputs explain. That of a load or a start has no scale, so its early part counts."""
+    outputs = noise.shape[1]
+    loaded = np.flatnonzero(driving[:, outputs:-outputs].any(axis=1))
+    since = loaded[0] if loaded.size else 0
+    early = sizes[: since + len(sizes) // 8 + 1].max(axis=0) if loaded.size or scenario.start else 0
+    return np.asarray(np.abs(driving[:, :outputs]).max() + np.abs(noise).max() + early + np.zeros(sizes.shape[1]))

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from robsyn.models.drive import at_limits
 from robsyn.models.scenario import Scenario
-from robsyn.support.arrays import Array, Rows
+from robsyn.support.arrays import Array, Mask, Rows
 
 # The times of a run and its error. The error ends early, or is NaN, where the run diverged or met the time limit.
 Trace = tuple[Array, Array]
@@ -23,6 +24,34 @@ _FEWEST_SAMPLES, _MOST_STRETCHES = 8, 8
 _HORIZONS = (4, 16, 64, 256)
 # Swings that have grown by this factor need no longer run. Beats between decaying modes stay well below it.
 _BUILT_UP = 10
+# An output that nothing excites still moves by rounding, which is below this share of the other outputs.
+_ROUNDING = 1e-9
+
+
+def meets_limits_late(scenario: Scenario, time: Array, controls: Array) -> Mask:
+    """Which runs are at a limit in the last two thirds of some stretch between events."""
+    late = np.interp(time, scenario.breakpoints, np.arange(len(scenario.breakpoints))) % 1 > 1 / 3
+    return np.asarray(at_limits(scenario, controls[:, :, late]).any(axis=1))
+
+
+def lasting_at_limits(scenario: Scenario, traces: Sequence[Trace], limited: Mask, rerun: Rerun) -> Array:
+    """`lasting_oscillations` of linear loops, whose errors have a row for each output, tracked or not.
+
+    A stable loop can only keep swinging by meeting its limits, so only the `limited` runs are followed.
+    """
+    found, outputs = np.full(len(traces), np.inf), len(scenario.channels.outputs)
+    runs = np.flatnonzero(limited & [np.isfinite(errors[0, -1]) for _, errors in traces])
+    followed = [traces[run] for run in runs.tolist()]
+
+    def rerun_outputs(rows: Rows, other: Scenario) -> list[Trace]:
+        wanted, places = np.unique(runs[rows // outputs], return_inverse=True)
+        again = rerun(wanted, other)
+        return [(again[place][0], again[place][1][row % outputs]) for place, row in zip(places, rows, strict=True)]
+
+    if each := [(time, error) for time, errors in followed for error in errors]:
+        floor = _ROUNDING * min(np.abs(errors).max() for _, errors in followed) * (outputs > 1)
+        found[runs] = lasting_oscillations(scenario, each, rerun_outputs, floor).reshape(-1, outputs).min(axis=1)
+    return found
 
 
 def lasting_oscillations(scenario: Scenario, traces: Sequence[Trace], rerun: Rerun, floor: float = 0) -> Array:

@@ -1,7 +1,10 @@
 """The scores that describe the shape of a scenario's response."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from robsyn.models.drive import setpoints
 from robsyn.models.scenario import Scenario
 from robsyn.support.arrays import Array
 
@@ -12,42 +15,63 @@ RISE_LEVELS = np.array([0.9, 0.1])
 NO_OFFSET = 1e-10
 
 
-def setpoint_steps(scenario: Scenario, start: float) -> Array:
-    """The step of the set-point at the beginning of each stretch between the scenario's events."""
-    levels = scenario.setpoint.at(scenario.breakpoints[:-1], before=start)
-    steps = np.diff(levels, prepend=start)
-    return np.where(np.abs(steps) > 1e-9 * np.abs(levels), steps, 0.0)
+def setpoint_steps(scenario: Scenario, start: Array, before: float = 0.0) -> Array:
+    """The steps of the set-points as each stretch between events begins, indexed [stretch, run, tracked output].
 
-
-def shape_scores(scenario: Scenario, time: Array, error: Array, control: Array, start: float) -> dict[str, Array]:
-    """The scores in time other than the integrals, from samples with one run a row.
-
-    Each set-point step is judged against its own size, up to the scenario's next event, and the worst counts.
-    With no step, the settling time is that of the largest error. `start` is the output before the run.
+    The first is from `start`, the outputs before each run. A set-point is `before` until its schedule begins.
     """
-    overshoot, undershoot, settling, rise = np.zeros((4, len(error)))
-    events, steps = scenario.breakpoints, setpoint_steps(scenario, start)
-    for begin, end, step in zip(events[:-1], events[1:], steps, strict=True):
+    levels = setpoints(scenario, np.array(scenario.breakpoints[:-1]), before)[:, None] + 0 * start
+    steps = np.diff(levels, axis=0, prepend=start[None])
+    return np.where(np.abs(steps) > 1e-9 * np.abs(levels), steps, 0.0)[:, :, list(scenario.channels.tracked)]
+
+
+def settling_bands(steps: Array, largest_errors: Callable[[], Array]) -> Array:
+    """The band for each of those steps. It is infinite in a stretch that is not judged, as other stretches have steps.
+
+    An output that is not stepped is judged against the largest step beside it, and a run without any step against its
+    largest error.
+    """
+    sizes = np.where(steps != 0, np.abs(steps), np.abs(steps).max(axis=2, keepdims=True))
+    sizes[sizes == 0] = np.inf
+    if (unstepped := ~steps.any(axis=(0, 2))).any():
+        sizes[:, unstepped] = largest_errors()[unstepped, None]
+    return np.asarray(SETTLING_BAND * sizes)
+
+
+def shape_scores(
+    scenario: Scenario, time: Array, errors: Array, controls: Array, start: Array, before: float = 0.0
+) -> dict[str, Array]:
+    """The scores in time other than the integrals, from samples that are indexed [run, channel, time].
+
+    Each set-point step is judged on its own output and against its own size, up to the scenario's next event, and the
+    worst counts. `start` and `before` are as for `setpoint_steps`.
+    """
+    errors, events = errors[:, list(scenario.channels.tracked)], scenario.breakpoints
+    steps, shape = setpoint_steps(scenario, start, before), errors.shape[:2]
+    bands = settling_bands(steps, lambda: np.abs(errors).max(axis=(1, 2)))
+    # From here on each output of each run is a row.
+    error, (overshoot, undershoot, settling, rise) = errors.reshape(-1, len(time)), np.zeros((4, steps[0].size))
+    for begin, end, each, band in zip(events[:-1], events[1:], steps, bands, strict=True):
         window = (time >= begin) & ((time < end) | (end == scenario.duration))
-        if not window.any() or (steps.any() and not step):
+        if not window.any() or np.isinf(band).all():
             continue
         part = error[:, window]
-        if step:
-            overshoot = np.maximum(overshoot, 100 * (-part / step).max(axis=1))
-            before = error[:, window.argmax() - 1] if window.argmax() else np.zeros(len(error))
-            to_go = np.column_stack([before + step, part]) / step
-            undershoot = np.maximum(undershoot, per_cent(to_go.max(axis=1) - to_go[:, 0]))
-            instants = np.append(begin, time[window])
-            rise = np.maximum(rise, rise_time(*(first_arrival(instants, to_go, level) for level in RISE_LEVELS)))
-        size = np.full(len(part), abs(step)) if step else np.abs(error).max(axis=1)
-        settling = np.maximum(settling, last_exit(time[window] - begin, np.abs(part), SETTLING_BAND * size))
+        settling = np.maximum(settling, last_exit(time[window] - begin, np.abs(part), band.ravel()))
+        if (rows := np.flatnonzero(each)).size:
+            step, instants = each.reshape(-1, 1)[rows], np.append(begin, time[window])
+            left = error[rows, window.argmax() - 1, None] if window.argmax() else 0
+            to_go = np.hstack([left + step, part[rows]]) / step
+            arrivals = (first_arrival(instants, to_go, level) for level in RISE_LEVELS)
+            overshoot[rows] = np.maximum(overshoot[rows], -100 * to_go[:, 1:].min(axis=1))
+            undershoot[rows] = np.maximum(undershoot[rows], per_cent(to_go.max(axis=1) - to_go[:, 0]))
+            rise[rows] = np.maximum(rise[rows], rise_time(*arrivals))
     return {
-        "overshoot": overshoot,
-        "settling_time": settling,
-        "peak_control": np.abs(control).max(axis=1),
-        "steady_error": np.abs(error[:, -1]),
-        "rise_time": rise,
-        "undershoot": undershoot,
+        "overshoot": overshoot.reshape(shape).max(axis=1),
+        "settling_time": settling.reshape(shape).max(axis=1),
+        "peak_control": np.abs(controls).max(axis=(1, 2)),
+        "steady_error": np.abs(errors[:, :, -1]).max(axis=1),
+        "rise_time": rise.reshape(shape).max(axis=1),
+        "undershoot": undershoot.reshape(shape).max(axis=1),
     }
 
 

@@ -47,7 +47,7 @@ def outcome(
     else:
         noise = scenario.noise if law.measured == plant.output else 0.0
         diverged_at, settled = None, _is_settled(scenario, time, error, 1e-6 * abs(start) + 3 * noise)
-        shape = shape_scores(scenario, time, error[None], signals["u"][None], start)
+        shape = shape_scores(scenario, time, error[None, None], signals["u"][None, None], np.array([[start]]), start)
         scores = dict(zip(INTEGRALS, np.maximum(states[-1, -3:], 0).tolist(), strict=True))
         scores |= {name: float(value[0]) for name, value in shape.items()}
         notes += _limit_notes(plant, scenario, time, signals)

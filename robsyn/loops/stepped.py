@@ -1,0 +1,46 @@
+"""The scores and the runs of loops that go through the fixed-step engine."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from robsyn.loops.base import Run
+from robsyn.loops.response.fixed_step import run_stepped
+from robsyn.loops.response.oscillation import Trace, lasting_at_limits, meets_limits_late
+from robsyn.loops.response.stepped_loops import SteppedLoops
+from robsyn.models.scenario import Scenario
+from robsyn.support.arrays import Array, Rows
+from robsyn.support.deadline import Deadline
+
+
+@np.errstate(all="ignore")
+def stepped_scores(
+    loops: SteppedLoops, names: Collection[str], scenario: Scenario, deadline: Deadline
+) -> dict[str, Array]:
+    """The scores in time of loops that are stable without limits, and the incidents, which are infinite for none."""
+    runs = run_stepped(loops, scenario, deadline)
+    lost = np.isnan(runs.errors[:, 0])
+    scores = runs.scores | {
+        "diverged_at": np.where(lost[:, -1], runs.time[lost.argmax(axis=1)], np.inf),
+        "unresolved_at": np.where(lost[:, -1] | runs.converged, np.inf, len(runs.time)),
+    }
+
+    def rerun(rows: Rows, other: Scenario) -> list[Trace]:
+        again = run_stepped(loops[rows], other, deadline)
+        return [(again.time, errors) for errors in again.errors]
+
+    if "oscillates_from" in names:
+        limited, traces = meets_limits_late(scenario, runs.time, runs.controls), [(runs.time, e) for e in runs.errors]
+        scores["oscillates_from"] = lasting_at_limits(scenario, traces, limited, rerun)
+    return scores
+
+
+def stepped_runs(loops: SteppedLoops, scenario: Scenario, deadline: Deadline, stable: Iterable[bool]) -> list[Run]:
+    runs = run_stepped(loops, scenario, deadline)
+    time = np.concatenate([[0], runs.time, [scenario.duration]])
+    samples = np.pad(np.hstack([runs.errors, runs.controls]), [(0, 0), (0, 0), (1, 1)], mode="edge")
+    unresolved = 0 if runs.converged else len(runs.time)
+    return [
+        Run(time, samples[row], {name: float(each[row]) for name, each in runs.scores.items()}, bool(calm), unresolved)
+        for row, calm in enumerate(stable)
+    ]
