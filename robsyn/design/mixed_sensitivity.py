@@ -13,23 +13,28 @@ from matplotlib.axes import Axes
 
 from robsyn.design.discrete.circles import disks_in_z, image_region, require_origin
 from robsyn.design.discrete.measured import BY_IMAGE, about_image, checked_fields
-from robsyn.design.nominal import PADE_ORDER, DesignModel, design_model
+from robsyn.design.nominal import PADE_ORDER, DesignModel, design_model, nominal_note
 from robsyn.design.optimal import plots
-from robsyn.design.optimal.augmentation import augment
+from robsyn.design.optimal.augmentation import augment, continuous_model
 from robsyn.design.optimal.balance import balanced_loop
+from robsyn.design.optimal.fence import DEFAULT_FENCE
+from robsyn.design.optimal.members import robust_family, shaped_members
 from robsyn.design.optimal.obstacles import FixedModeError, pole_text
 from robsyn.design.optimal.problem import Problem
-from robsyn.design.optimal.reading import read_limit, read_options
-from robsyn.design.optimal.result import NormDesign, design_fields, named_system
-from robsyn.design.optimal.search import Options, search
+from robsyn.design.optimal.reading import read_limit, read_options, read_restrictions
+from robsyn.design.optimal.restricted import solve
+from robsyn.design.optimal.restrictions import Restrictions
+from robsyn.design.optimal.result import NormDesign, design_fields, named_system, with_worst_cases
+from robsyn.design.optimal.search import Options
 from robsyn.design.optimal.true_delay import true_norm, true_norm_note
 from robsyn.errors import DesignError, InputError
 from robsyn.lmi.regions import Region, RegionLike, as_region
 from robsyn.loops.norms import GainCurve, is_stable
-from robsyn.models.accepted import Number, Weights
-from robsyn.models.bilinear import from_state_image, system_image, without_lag
+from robsyn.models.accepted import ExecutorLike, Number, Weights
+from robsyn.models.bilinear import from_state_image, without_lag
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.dead_time import DelayedSystem
+from robsyn.models.families.family import Family
 from robsyn.models.realisation import Realisation
 from robsyn.models.split_weight import Weight
 from robsyn.models.systems import as_state_space
@@ -39,6 +44,7 @@ from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
 # A Padé model has misled the design if the true norm is this many times its own. These orders are then tried in turn.
 _MISLED, _FINER_PADE_ORDERS = 2.0, (6, 10)
+_BY_PADE = "Designed on Padé models of the dead time. The norms and bounds are those of the true one."
 _NO_INTEGRAL_ACTION = (
     "No controller gives the integral action that the weights ask for: a mode at s = 0 cannot be moved. The plant has "
     "a zero or a hidden mode there, or fewer inputs than integrated outputs. Move the weight's pole slightly left."
@@ -87,6 +93,11 @@ def mixed_sensitivity(
     solver: str | None = None,
     refine: bool = True,
     time_limit: float = DEFAULT_TIME_LIMIT,
+    order: int | None = None,
+    robust: bool = False,
+    fence: Number = DEFAULT_FENCE,
+    seed: int = 0,
+    executor: ExecutorLike | None = None,
 ) -> SensitivityDesign:
     """Shape S, KS, T and GS by weights, in the H2 norm, the H-infinity norm or both.
 
@@ -95,8 +106,8 @@ def mixed_sensitivity(
     Parameters
     ----------
     plant
-        Any plant. A family is designed on its nominal member, so pass the result to `verify`. Dead time is replaced
-        by a Padé model, and a note says if the true loop is worse than that model's.
+        Any plant. Without `robust`, a family is designed on its nominal member, so pass the result to `verify`. Dead
+        time is replaced by a Padé model, and a note says if the true loop is worse than that model's.
     h2, hinf : mapping, optional
         From "S", "KS", "T" and "GS" to a weight: a system, a number, text in s, or a list for a diagonal. Each norm is
         that of its weighted S, KS and T stacked. GS starts from another input, so it adds to the square of the H2 norm
@@ -104,8 +115,9 @@ def mixed_sensitivity(
         None or [] leaves a weight out. The weight on T may be improper, if its product with the plant is proper.
     gamma : float, optional
         The limit on the H-infinity norm. It is 1 by default when both norms are given.
-    region, method, solver, refine, time_limit
-        As in `hinf_synthesis`.
+    region, method, solver, refine, time_limit, order, robust, fence, seed, executor
+        As in `hinf_synthesis`. The order counts the integrators that the weights ask for, so on one loop an order of
+        1 is then a PI controller. With `robust`, the norms are measured with the true dead time.
 
     Returns
     -------
@@ -124,14 +136,17 @@ def mixed_sensitivity(
     >>> design.hinf_norm <= 1.02
     True
     """
-    deadline, family = Deadline(time_limit), as_plant(plant, discrete=True)
+    deadline, restrictions = Deadline(time_limit), read_restrictions(order, robust, fence, seed, executor)
+    family = robust_family(plant) if robust else as_plant(plant, discrete=True)
     poles = as_region(region, in_s=not family.dt)
     choices = partial(read_options, method=method, solver=solver, refine=refine)
 
     def design_at(pade_order: int) -> SensitivityDesign:
-        return _design(design_model(family, pade_order), h2, hinf, gamma, poles, choices, deadline)
+        return _design(
+            family, design_model(family, pade_order), h2, hinf, gamma, poles, choices, restrictions, deadline
+        )
 
-    if isinstance(nominal := family.linear().nominal, DelayedSystem) and nominal.delay:
+    if not robust and isinstance(nominal := family.linear().nominal, DelayedSystem) and nominal.delay:
         return _with_dead_time(nominal, read_weightings(hinf, h2, 1, 1), design_at, deadline)
     return design_at(PADE_ORDER)
 
@@ -158,20 +173,22 @@ def _with_dead_time(
 
 
 def _design(
+    family: Family,
     nominal: DesignModel,
     h2: Weights | None,
     hinf: Weights | None,
     gamma: Number | None,
     poles: Region,
     choices: Callable[[Problem], Options],
+    restrictions: Restrictions | None,
     deadline: Deadline,
 ) -> SensitivityDesign:
     model, notes = nominal
+    notes = (_BY_PADE,) if restrictions and restrictions.robust and family.has_delay else notes
     timebase, given_region = TimeBase.of(model), poles
     period, system = timebase.period, as_state_space(model, "plant", timebase)
-    # A discrete problem is solved as its image in s, which has the same norms.
-    g = Realisation.of(as_state_space(system_image(model, "plant"), "plant") if period else system)
-    weights = [weighting.split for weighting in read_weightings(hinf, h2, system.noutputs, system.ninputs, timebase)]
+    g, weightings = continuous_model(model), read_weightings(hinf, h2, system.noutputs, system.ninputs, timebase)
+    weights = [weighting.split for weighting in weightings]
     if not weights:
         raise InputError("Give at least one weight, as in hinf={'S': W1, 'KS': W2} or h2={'S': W1, 'KS': W2}.")
     has_h2, has_hinf = (any(weight.norm == norm for weight in weights) for norm in ("h2", "hinf"))
@@ -186,8 +203,15 @@ def _design(
     limit = 1.0 if gamma is None and has_h2 and has_hinf else read_limit(gamma, "gamma")
     loop = augment(g, weights, poles)
     problem = Problem((loop.plant,), loop.hinf, loop.h2, (0, 1) if has_h2 else (1, 0), limit, math.inf, poles)
+    options = choices(problem)
+    if restrictions:
+        restrictions = restrictions.checked(loop.plant.order, options, loop.integrators.order)
+        if restrictions.robust:
+            restrictions = replace(restrictions, members=shaped_members(family, loop, weightings, poles))
+        loop = loop.with_measured_integrals()
+        problem = replace(problem, plants=(loop.plant,))
     try:
-        solution = search(problem, choices(problem), deadline)
+        solution = solve(problem, options, restrictions, deadline)
     except DesignError as error:
         if isinstance(error, FixedModeError) and error.pole == 0 and loop.integrators.order:
             raise DesignError(_NO_INTEGRAL_ACTION) from None
@@ -198,6 +222,7 @@ def _design(
     inner = solution.candidate.controller
     inputs = [f"r[{i}]" for i in range(system.noutputs)] + [f"d[{i}]" for i in range(system.ninputs)]
     controller, closed = loop.controller(inner), balanced_loop(loop.unscaled(problem.close(loop.plant, inner)))
+    notes += () if solution.worst else nominal_note(family)
     fields = design_fields(problem, solution, notes + _cancellation_note(g, weights, poles), loop.integrators.order)
     if period:
         for channel in loop.h2:
@@ -210,7 +235,7 @@ def _design(
         method="mixed_sensitivity",
         plant=named_system(Realisation.of(system), system.input_labels, system.output_labels, dt=period),
         weights=tuple(weights),
-        **fields,
+        **with_worst_cases(fields, solution),
     )
 
 

@@ -5,14 +5,24 @@ from typing import NamedTuple
 import control
 
 from robsyn.models.dead_time import DelayedSystem
-from robsyn.models.families.family import Family
+from robsyn.models.families.family import Family, LinearSystem
 
 PADE_ORDER = 3
+NOMINAL = "Designed on the nominal plant: the norms, bounds and poles are its own, and not the family's."
 
 
 class DesignModel(NamedTuple):
     system: control.LTI
     notes: tuple[str, ...]
+
+
+def rational(member: LinearSystem, pade_order: int = PADE_ORDER) -> control.LTI:
+    return member.pade(pade_order) if isinstance(member, DelayedSystem) else member
+
+
+def nominal_note(family: Family) -> tuple[str, ...]:
+    """For a design that took no account of the family's other members."""
+    return (NOMINAL,) if family.size > 1 or family.has_interior else ()
 
 
 def design_model(family: Family, pade_order: int = PADE_ORDER) -> DesignModel:

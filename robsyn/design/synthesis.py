@@ -6,12 +6,23 @@ import control
 
 from robsyn.design.discrete.output_feedback import discrete_design
 from robsyn.design.optimal.balance import well_scaled
+from robsyn.design.optimal.fence import DEFAULT_FENCE
+from robsyn.design.optimal.members import generalised_members
 from robsyn.design.optimal.problem import Problem
-from robsyn.design.optimal.reading import read_mixed_problem, read_options, read_plant, read_problem, read_system
-from robsyn.design.optimal.result import NormDesign, design_fields, named_system
-from robsyn.design.optimal.search import Solution, search
+from robsyn.design.optimal.reading import (
+    read_mixed_problem,
+    read_options,
+    read_plant,
+    read_problem,
+    read_restrictions,
+    read_system,
+)
+from robsyn.design.optimal.restricted import solve
+from robsyn.design.optimal.restrictions import Restrictions
+from robsyn.design.optimal.result import NormDesign, design_fields, named_system, with_worst_cases
+from robsyn.design.optimal.search import Solution
 from robsyn.lmi.regions import RegionLike, as_region
-from robsyn.models.accepted import Number, Numbers
+from robsyn.models.accepted import ExecutorLike, Number, Numbers
 from robsyn.models.coerce import PlantLike
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
 
@@ -27,6 +38,11 @@ def hinf_synthesis(
     solver: str | None = None,
     refine: bool = True,
     time_limit: float = DEFAULT_TIME_LIMIT,
+    order: int | None = None,
+    robust: bool = False,
+    fence: Number = DEFAULT_FENCE,
+    seed: int = 0,
+    executor: ExecutorLike | None = None,
 ) -> NormDesign:
     """Minimise the H-infinity norm of `P.lft(K)`. The plant may be singular or badly scaled.
 
@@ -48,6 +64,18 @@ def hinf_synthesis(
         Whether local searches may be used: after the LMIs, and in the convex route of a mixed problem, which needs one.
     time_limit : float
         Seconds after which the best controller so far is returned.
+    order : int, optional
+        The controller's number of states, from 0 for a static gain up to the plant's. The search is then a local one
+        from many starts, so the result is the best found and not a proved optimum.
+    robust : bool
+        Minimise the worst norm over the family `P`, and prove a bound on it. By default only its nominal plant counts.
+    fence : float
+        With `order` or `robust`, no closed-loop pole is more than this many times faster than the plant. It also keeps
+        poles off the imaginary axis and the gain finite. A note says when it acts, and `math.inf` lifts it.
+    seed : int
+        Seed of the starts, and of the members that are tried.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Spreads the starts over its workers. The result is the same.
 
     Returns
     -------
@@ -61,7 +89,7 @@ def hinf_synthesis(
 
     References
     ----------
-    Glover and Doyle (1988); Scherer, Gahinet and Chilali (1997).
+    Glover and Doyle (1988); Scherer, Gahinet and Chilali (1997); Apkarian and Noll (2006).
 
     Examples
     --------
@@ -69,9 +97,12 @@ def hinf_synthesis(
     >>> round(hinf_synthesis(P, nmeas=1, ncon=1).hinf_norm, 1)
     0.7
     """
-    deadline, (system, notes) = Deadline(time_limit), read_system(P, discrete=True)
+    deadline, restrictions = Deadline(time_limit), read_restrictions(order, robust, fence, seed, executor)
+    system, notes = read_system(P, True, robust)
     problem = read_problem((read_plant(system, nmeas, ncon),), 0, gamma, None, (1, 0), None)
-    return _solved("hinf_synthesis", system, problem, region, (method, solver, refine), notes, deadline)
+    return _solved(
+        "hinf_synthesis", P, system, problem, region, (method, solver, refine), restrictions, notes, deadline
+    )
 
 
 def h2_synthesis(
@@ -84,12 +115,17 @@ def h2_synthesis(
     solver: str | None = None,
     refine: bool = True,
     time_limit: float = DEFAULT_TIME_LIMIT,
+    order: int | None = None,
+    robust: bool = False,
+    fence: Number = DEFAULT_FENCE,
+    seed: int = 0,
+    executor: ExecutorLike | None = None,
 ) -> NormDesign:
     """Minimise the H2 norm of `P.lft(K)`. The plant may be singular, and D11 may be anything that K can cancel.
 
     Parameters
     ----------
-    P, nmeas, ncon, region, method, solver, refine, time_limit
+    P, nmeas, ncon, region, method, solver, refine, time_limit, order, robust, fence, seed, executor
         As in `hinf_synthesis`.
 
     Returns
@@ -107,10 +143,11 @@ def h2_synthesis(
     >>> round(h2_synthesis(P, nmeas=1, ncon=1).h2_norm, 2)
     0.7
     """
-    deadline, (system, notes) = Deadline(time_limit), read_system(P, discrete=True)
+    deadline, restrictions = Deadline(time_limit), read_restrictions(order, robust, fence, seed, executor)
+    system, notes = read_system(P, True, robust)
     plant = read_plant(system, nmeas, ncon)
     problem = read_problem((plant,), plant.nz, None, None, (0, 1), None)
-    return _solved("h2_synthesis", system, problem, region, (method, solver, refine), notes, deadline)
+    return _solved("h2_synthesis", P, system, problem, region, (method, solver, refine), restrictions, notes, deadline)
 
 
 def mixed_synthesis(
@@ -127,6 +164,11 @@ def mixed_synthesis(
     solver: str | None = None,
     refine: bool = True,
     time_limit: float = DEFAULT_TIME_LIMIT,
+    order: int | None = None,
+    robust: bool = False,
+    fence: Number = DEFAULT_FENCE,
+    seed: int = 0,
+    executor: ExecutorLike | None = None,
 ) -> NormDesign:
     """Trade the H2 norm of one channel against the H-infinity norm of another.
 
@@ -142,7 +184,7 @@ def mixed_synthesis(
     gamma, nu : float, optional
         Limits on the H-infinity and the H2 norm.
     weights : pair of float
-    region, solver, refine, time_limit
+    region, solver, refine, time_limit, order, robust, fence, seed, executor
         As in `hinf_synthesis`.
     method : {"lmi"}, optional
         Forces the LMIs, with one Lyapunov matrix for both norms.
@@ -170,25 +212,35 @@ def mixed_synthesis(
     >>> design.hinf_norm <= 0.8, design.lower_bound <= design.h2_norm <= 1.02 * design.lower_bound
     (True, True)
     """
-    deadline, (system, notes) = Deadline(time_limit), read_system(P, discrete=True)
+    deadline, restrictions = Deadline(time_limit), read_restrictions(order, robust, fence, seed, executor)
+    system, notes = read_system(P, True, robust)
     problem = read_mixed_problem(system, nmeas, ncon, nz2, gamma, nu, weights, None)
-    return _solved("mixed_synthesis", system, problem, region, (method, solver, refine), notes, deadline)
+    return _solved(
+        "mixed_synthesis", P, system, problem, region, (method, solver, refine), restrictions, notes, deadline
+    )
 
 
 def _solved(
     method: str,
+    P: PlantLike,
     system: control.StateSpace,
     problem: Problem,
     region: RegionLike,
     choices: tuple[str | None, str | None, bool],
+    restrictions: Restrictions | None,
     notes: tuple[str, ...],
     deadline: Deadline,
 ) -> NormDesign:
     in_region = replace(problem, region=as_region(region, in_s=not system.dt))
     options = read_options(in_region, *choices)
+    if restrictions:
+        restrictions = restrictions.checked(problem.plant.order, options)
+        restrictions = (
+            replace(restrictions, members=generalised_members(P, problem)) if restrictions.robust else restrictions
+        )
     if system.dt:
-        return discrete_design(method, system, problem, region, options, notes, deadline)
-    return output_feedback_design(method, system, in_region, search(in_region, options, deadline), notes)
+        return discrete_design(method, system, problem, region, options, restrictions, notes, deadline)
+    return output_feedback_design(method, system, in_region, solve(in_region, options, restrictions, deadline), notes)
 
 
 def output_feedback_design(
@@ -203,5 +255,5 @@ def output_feedback_design(
             well_scaled(problem.close(plant, controller)), inputs[: plant.nw], outputs[: plant.nz]
         ),
         method=method,
-        **design_fields(problem, solution, notes),
+        **with_worst_cases(design_fields(problem, solution, notes), solution),
     )

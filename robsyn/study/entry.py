@@ -36,7 +36,7 @@ class Entry:
 
     def call(self) -> Design:
         model: Any = self.model
-        if self.method.generalised and not (self.method.hull and model.hull):
+        if self.method.generalised and not (model.hull if self.method.hull else model.is_linear):
             model = model.linear().nominal
         with self.table.located():
             design = self.method.function(model, **self.arguments)

@@ -10,8 +10,8 @@ from typing import Any
 class Method:
     """A function of `robsyn.design`, whose first argument is the plant. It loads only when a study uses it.
 
-    A `generalised` method takes a generalised plant, and its controller is verified on `P.lft(K)`. It designs for the
-    nominal one, unless it works on a whole `hull`.
+    A `generalised` method takes a generalised plant, and its controller is verified on `P.lft(K)`. One that works on a
+    whole `hull` gets the nominal member of any other family.
     """
 
     name: str

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+import control
 import numpy as np
 
 from robsyn.errors import InputError
@@ -14,6 +15,7 @@ from robsyn.loops.scores import FLOORS, LFT_SCORES, badness
 from robsyn.models.accepted import ControllerLike, Weights
 from robsyn.models.channels import Channels
 from robsyn.models.coerce import PlantLike, as_plant
+from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value
 from robsyn.models.weights import read_weightings
 from robsyn.proofs.certificate import Certificate
@@ -150,13 +152,21 @@ def worst_case(
         )
     if name.endswith("_norm") and not lft and name.removesuffix("_norm") not in (each.norm for each in wiring.weights):
         raise InputError(f"{name} needs its weights: give {name.removesuffix('_norm')}=, as for mixed_sensitivity.")
+    bounds, stability = searched(family, system, wiring, name, seed, deadline)
+    if obstacle := bounds.obstacle(name):
+        others = ", ".join(each for each in known if not bounds.obstacle(each))
+        raise InputError(obstacle + (f" Those that can be bounded here: {others}." if others else " Use verify."))
+    return bracket(bounds, stability, name, positive_number(tolerance, "tolerance"), deadline)
+
+
+def searched(
+    family: Family, controller: control.LTI, wiring: Wiring, name: str, seed: int, deadline: Deadline
+) -> tuple[Bounds, Verdict]:
+    """What a bracket starts from: the members tried for this score, and the verdict on stability."""
     job = Job((name, "abscissa"), None, [name], None, deadline.share(0.8).time_limit, seed, False, ())
     job.share = 0.3
-    stability = job.linear(family, system, wiring).verdict
-    if obstacle := job.bounds.obstacle(name):
-        others = ", ".join(each for each in known if not job.bounds.obstacle(each))
-        raise InputError(obstacle + (f" Those that can be bounded here: {others}." if others else " Use verify."))
-    return bracket(job.bounds, stability, name, positive_number(tolerance, "tolerance"), deadline)
+    stability = job.linear(family, controller, wiring).verdict
+    return job.bounds, stability
 
 
 def bracket(bounds: Bounds, stability: Verdict, name: str, tolerance: float, deadline: Deadline) -> WorstCase:

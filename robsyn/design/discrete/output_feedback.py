@@ -11,8 +11,10 @@ from robsyn.design.discrete.circles import disks_in_z, image_region, require_ori
 from robsyn.design.discrete.measured import BY_IMAGE, about_image, checked_fields
 from robsyn.design.optimal.lower_bound import LowerBound
 from robsyn.design.optimal.problem import Problem
-from robsyn.design.optimal.result import ROUND_UP, NormDesign, design_fields, named_system
-from robsyn.design.optimal.search import Options, search
+from robsyn.design.optimal.restricted import solve
+from robsyn.design.optimal.restrictions import Restrictions
+from robsyn.design.optimal.result import ROUND_UP, NormDesign, design_fields, named_system, with_worst_cases
+from robsyn.design.optimal.search import Options, Solution
 from robsyn.errors import DesignError
 from robsyn.lmi.regions import Disk, RegionLike
 from robsyn.loops.norms import h2_norm
@@ -71,23 +73,26 @@ def discrete_design(
     problem: Problem,
     region: RegionLike,
     options: Options,
+    restrictions: Restrictions | None,
     notes: tuple[str, ...],
     deadline: Deadline,
 ) -> NormDesign:
     """`problem` is in z, and has no region."""
     plant, period, disks = problem.plant, system.dt, disks_in_z(region, system.dt)
-    is_lqg = problem.is_plain and problem.h2 and not disks and options.method != "lmi"
+    is_lqg = problem.is_plain and problem.h2 and not disks and options.method != "lmi" and not restrictions
+    solution = None
     if is_lqg and (controller := _h2_optimum(plant)):
         fields: dict[str, Any] = {"parameters": {"order": controller.order, "route": "riccati"}, "notes": notes}
         fields |= {"hinf_channels": problem.hinf, "h2_channels": problem.h2, "_is_optimum": True}
     else:
-        controller, fields = _by_image(problem, disks, period, options, notes, deadline)
+        controller, fields, solution = _by_image(problem, disks, period, options, restrictions, notes, deadline)
     loop, inputs, outputs = plant.close(controller), system.input_labels, system.output_labels
+    fields = checked_fields(fields, problem, [loop], region, period)
     return NormDesign(
         controller=named_system(controller, outputs[plant.nz :], inputs[plant.nw :], dt=period),
         closed_loop=named_system(loop, inputs[: plant.nw], outputs[: plant.nz], dt=period),
         method=method,
-        **checked_fields(fields, problem, [loop], region, period),
+        **(with_worst_cases(fields, solution) if solution else fields),
     )
 
 
@@ -96,28 +101,39 @@ def _by_image(
     disks: tuple[Disk, ...],
     period: float,
     options: Options,
+    restrictions: Restrictions | None,
     notes: tuple[str, ...],
     deadline: Deadline,
-) -> tuple[Realisation, dict[str, Any]]:
+) -> tuple[Realisation, dict[str, Any], Solution]:
     prepared = _preparation(problem.plant, disks)
-    try:
-        image = state_image(prepared.plant(problem.plant).system, period)
-    except np.linalg.LinAlgError:
-        raise DesignError(f"No controller stabilises P: no feedback moves its mode at z = {-prepared.sign}.") from None
-    for channel in problem.h2:
-        require_origin(disks)
-        image = lagged_outputs(image, channel.outputs, period)
+
+    def image_of(given: GeneralizedPlant) -> GeneralizedPlant:
+        try:
+            image = state_image(prepared.plant(given).system, period)
+        except np.linalg.LinAlgError:
+            raise DesignError(
+                f"No controller stabilises P: no feedback moves its mode at z = {-prepared.sign}."
+            ) from None
+        for channel in problem.h2:
+            require_origin(disks)
+            image = lagged_outputs(image, channel.outputs, period)
+        return given.with_system(image)
+
+    def in_z(found: Realisation) -> Realisation:
+        return prepared.controller(from_state_image(found, period))
+
+    if restrictions and restrictions.members:
+        restrictions = replace(restrictions, members=restrictions.members.through(image_of, in_z))
     region = image_region(tuple(Disk(radius, prepared.sign * center) for radius, center in disks), period)
-    plant = problem.plant.with_system(image)
+    plant = image_of(problem.plant)
     mapped = replace(problem, plants=(plant,), region=region, has_d22=bool(plant.D22.any()))
     with about_image(period, prepared.sign):
-        solution = search(mapped, options, deadline)
+        solution = solve(mapped, options, restrictions, deadline)
     # The lag makes the image's H2 problem singular, so the discrete equations give the better bound.
     if problem.h2 and (best := _h2_optimum(alone := problem.plain("h2").plant)):
         least = LowerBound(h2_norm(from_matrices(alone.close(best), period)) / ROUND_UP, "riccati")
         solution = replace(solution, bounds={**solution.bounds, "h2": max(least, solution.bounds.get("h2", least))})
-    controller = prepared.controller(from_state_image(solution.candidate.controller, period))
-    return controller, design_fields(mapped, solution, (*notes, BY_IMAGE))
+    return in_z(solution.candidate.controller), design_fields(mapped, solution, (*notes, BY_IMAGE)), solution
 
 
 def _h2_optimum(plant: GeneralizedPlant) -> Realisation | None:

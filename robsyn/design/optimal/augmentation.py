@@ -6,8 +6,9 @@ belong to the controller instead: the weights read them, and the synthesis measu
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import control
 import numpy as np
 from scipy import linalg
 
@@ -15,9 +16,12 @@ from robsyn.design.optimal.problem import Channel
 from robsyn.lmi.conditioning import geometric_mean, mode_speeds
 from robsyn.lmi.regions import Region
 from robsyn.loops.norms import GainCurve
+from robsyn.models.bilinear import system_image
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.models.split_weight import Weight
+from robsyn.models.systems import as_state_space
+from robsyn.numerics.timebase import TimeBase
 from robsyn.support.arrays import Array
 
 
@@ -34,6 +38,8 @@ class Augmented:
     integrators: Realisation
     disturbance: float
     output_labels: list[str]
+    # The plant's own states come first, and the integrals next.
+    plant_states: int
 
     def controller(self, inner: Realisation) -> Realisation:
         """The controller for u = C e: the integrators, followed by what the synthesis found."""
@@ -45,22 +51,44 @@ class Augmented:
             inner.D @ d,
         )
 
+    def with_measured_integrals(self) -> "Augmented":
+        """The same with the integrals as further measurements.
+
+        A static gain is then any PI controller, and not only one with its zero at -a.
+        """
+        (a, b, c, d), count = self.plant.system, self.integrators.order
+        integrals = np.eye(count, len(a), self.plant_states)
+        system = Realisation(a, b, np.vstack([c, integrals]), np.pad(d, ((0, count), (0, 0))))
+        a, b, c, d = self.integrators
+        integrators = Realisation(a, b, np.vstack([c, np.eye(count)]), np.pad(d, ((0, count), (0, 0))))
+        plant = GeneralizedPlant(system, self.plant.nmeas + count, self.plant.ncon)
+        return replace(self, plant=plant, integrators=integrators)
+
     def unscaled(self, loop: Realisation) -> Realisation:
         """The closed loop with d in the plant's own units."""
         inputs, outputs = np.ones(self.plant.nw), np.ones(self.plant.nz)
-        inputs[self.plant.nmeas :] = self.disturbance
+        inputs[self.integrators.D.shape[1] :] = self.disturbance
         for channel in self.hinf + self.h2:
             outputs[channel.outputs] = inputs[channel.inputs][0]
         return loop.in_units(1, 1 / inputs, 1 / outputs)
 
 
-def augment(g: Realisation, weights: list[Weight], region: Region) -> Augmented:
-    """Connect the plant and the weights. Each signal is a matrix of rows that multiply (states, r, d, u)."""
+def continuous_model(model: control.LTI) -> Realisation:
+    """A discrete problem is solved as its image in s, which has the same norms."""
+    return Realisation.of(as_state_space(system_image(model, "plant") if TimeBase.of(model).period else model, "plant"))
+
+
+def augment(g: Realisation, weights: list[Weight], region: Region, like: Augmented | None = None) -> Augmented:
+    """Connect the plant and the weights, with the integrators and the size of d of `like` if it is given.
+
+    Each signal is a matrix of rows that multiply (states, r, d, u).
+    """
     outputs, inputs = g.D.shape
     speeds = mode_speeds(linalg.block_diag(g.A, *(weight.stable.A for weight in weights)))
     integrators, taps = _integrators(weights, outputs, region.nearest_speed(geometric_mean(speeds)))
     disturbed = any(weight.channel == "GS" for weight in weights)
-    size = _disturbance_size(g, weights, speeds) if disturbed else 1.0
+    size = like.disturbance if like else _disturbance_size(g, weights, speeds) if disturbed else 1.0
+    integrators = like.integrators if like else integrators
     orders = [g.order, integrators.order, *(weight.stable.order for weight in weights)]
     ends = np.cumsum([*orders, outputs, inputs * disturbed, inputs])
     x, integrals, *filters, r, d, u = np.split(np.eye(ends[-1]), ends[:-1])
@@ -86,7 +114,7 @@ def augment(g: Realisation, weights: list[Weight], region: Region) -> Augmented:
     plant = GeneralizedPlant(Realisation.split(matrix, sum(orders)), outputs, inputs)
     channels = _channels(weights, slice(0, outputs), slice(outputs, outputs + inputs))
     labels = [f"{w.norm}_{w.channel}[{index}]" for w in weights for index in range(len(w.system.D))]
-    return Augmented(plant, tuple(channels["hinf"]), tuple(channels["h2"]), integrators, size, labels)
+    return Augmented(plant, tuple(channels["hinf"]), tuple(channels["h2"]), integrators, size, labels, g.order)
 
 
 def _channels(weights: list[Weight], reference: slice, disturbance: slice) -> dict[str, list[Channel]]:

@@ -16,8 +16,11 @@ class Feedthroughs(NamedTuple):
     free: Array
 
 
-def allowed_feedthroughs(problem: Problem) -> Feedthroughs:
-    """Solve for Dk, or raise DesignError when no controller removes the feed-through."""
+def allowed_feedthroughs(problem: Problem, every: bool = False) -> Feedthroughs:
+    """Solve for Dk, or raise DesignError when no controller removes the feed-through.
+
+    `every` keeps the directions that rounding spoils, for a controller that has too few states to do without them.
+    """
     shape = (problem.plant.ncon, problem.plant.nmeas)
     size = shape[0] * shape[1]
     blocks = [(plant, channel) for plant in problem.plants for channel in problem.h2]
@@ -29,7 +32,7 @@ def allowed_feedthroughs(problem: Problem) -> Feedthroughs:
     sizes = np.linalg.norm(effect, axis=0)
     acting = np.flatnonzero(sizes)
     offset, free = np.zeros(size), np.eye(size)[sizes == 0]
-    exact = 0 if problem.has_d22 else len(free)
+    exact = 0 if problem.has_d22 and acting.size else len(free)
     if acting.size:
         scaled = effect[:, acting] / sizes[acting]
         offset[acting] = np.linalg.lstsq(scaled, -direct, rcond=1e-12)[0] / sizes[acting]
@@ -47,7 +50,7 @@ def allowed_feedthroughs(problem: Problem) -> Feedthroughs:
         )
     # Rounding leaves a trace of terms that only cancel, or that pass through D22, and any other tool then finds the
     # H2 norm infinite. So such directions are used only where an H-infinity channel's own feed-through may need them.
-    if not any(plant.D11[channel].any() for plant in problem.plants for channel in problem.hinf):
+    if not every and not any(plant.D11[channel].any() for plant in problem.plants for channel in problem.hinf):
         free = free[:exact]
     return Feedthroughs(offset.reshape(shape), free.reshape(len(free), *shape))
 

@@ -39,12 +39,16 @@ class LowerBound(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BoundSearch:
-    """The search for a design's lower bound. `alone` has those known on "hinf" or "h2" alone, or on a mixed "cost"."""
+    """The search for a design's lower bound. `alone` has those known on "hinf" or "h2" alone, or on a mixed "cost".
+
+    `caveats` say what else the design was held to, and the bound is not.
+    """
 
     problem: Problem
     found: Candidate
     alone: Mapping[str, LowerBound]
     time_limit: float
+    caveats: tuple[str, ...] = ()
 
     @property
     def is_finished(self) -> bool:
@@ -91,7 +95,7 @@ def norm_bounds(problem: Problem, norm: str, found: Candidate, deadline: Deadlin
         yield from _h2_optimum(problem, found.h2)
 
 
-def gap_note(problem: Problem, cost: float, bound: LowerBound) -> tuple[str, ...]:
+def gap_note(problem: Problem, cost: float, bound: LowerBound, caveats: tuple[str, ...] = ()) -> tuple[str, ...]:
     """A note on a cost that is well above its bound, with what the bound leaves out."""
     if not bound.value or cost <= (1 + _NOTED_GAP) * bound.value:
         return ()
@@ -100,7 +104,7 @@ def gap_note(problem: Problem, cost: float, bound: LowerBound) -> tuple[str, ...
         "lets each vertex have its own controller": problem.is_hull,
         "takes each channel alone": len(problem.hinf + problem.h2) > 1 and bound.kind != "dual",
     }
-    loose = " and ".join(cause for cause, applies in causes.items() if applies)
+    loose = " and ".join([*caveats, *(cause for cause, applies in causes.items() if applies)])
     meaning = (
         f"The bound {loose}, so it may be out of reach."
         if loose

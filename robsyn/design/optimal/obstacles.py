@@ -15,6 +15,8 @@ from robsyn.support.display import pole_text
 
 # How near the test matrix must come to losing rank: to refuse at once, and to be blamed once a search has failed.
 CERTAIN, LIKELY = 1e-13, 1e-8
+# Rounding splits a double mode by about the root of the machine precision, as a share of the largest entry of A.
+_SPLIT = 1e-7
 
 
 class FixedModeError(DesignError):
@@ -45,7 +47,9 @@ def check_modes(problem: Problem, tolerance: float, deadline: Deadline) -> Itera
         ]
         if fixed:
             subject = f"vertex {index} of this polytope" if problem.is_hull else "this plant"
-            worst = max(fixed, key=lambda mode: mode.pole.real)
+            rightmost = max(fixed, key=lambda mode: mode.pole.real).pole
+            # The mean of a cluster comes first, and is truer than the modes that rounding split it into.
+            worst = next(mode for mode in fixed if abs(mode.pole - rightmost) <= _SPLIT * rate * np.abs(p.A).max())
             error = FixedModeError(_message(worst, subject, region))
             error.pole = worst.pole
             raise error

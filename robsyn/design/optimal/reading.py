@@ -5,8 +5,10 @@ from typing import Any
 
 import control
 
-from robsyn.design.nominal import design_model
+from robsyn.design.nominal import design_model, nominal_note
+from robsyn.design.optimal.fence import DEFAULT_FENCE
 from robsyn.design.optimal.problem import Channel, Problem
+from robsyn.design.optimal.restrictions import Restrictions
 from robsyn.design.optimal.search import Options
 from robsyn.errors import InputError, unknown_name
 from robsyn.lmi.regions import as_region
@@ -17,15 +19,15 @@ from robsyn.models.numbers import as_list, positive_number, real_number, truth_v
 from robsyn.models.realisation import Realisation
 from robsyn.models.systems import as_state_space
 from robsyn.numerics.timebase import CONTINUOUS
+from robsyn.support.parallel import check_executor
 
 
-def read_system(value: Any, discrete: bool = False) -> tuple[control.StateSpace, tuple[str, ...]]:
+def read_system(value: Any, discrete: bool = False, robust: bool = False) -> tuple[control.StateSpace, tuple[str, ...]]:
     """The generalised plant, or the nominal member of a family with a note that says so."""
-    if not isinstance(value, Family):
+    if not (robust or isinstance(value, Family)):
         return as_state_space(value, "P", None if discrete else CONTINUOUS), ()
     system, notes = design_model(as_plant(value, discrete))
-    note = "Designed on the nominal plant: the norms, bounds and poles are its own, and not the family's."
-    return as_state_space(system, "P", None), (*notes, note)
+    return as_state_space(system, "P", None), notes if robust else notes + nominal_note(value)
 
 
 def read_count(value: Any, name: str, available: int, signals: str, rest: str) -> int:
@@ -96,6 +98,20 @@ def read_options(problem: Problem, method: Any, solver: Any, refine: Any) -> Opt
             "method='riccati' minimises one norm of one channel with no pole region. Use 'lmi', or leave it out."
         )
     return Options("lmi" if solver else method, solver, truth_value(refine, "refine"))
+
+
+def read_restrictions(order: Any, robust: Any, fence: Any, seed: Any, executor: Any) -> Restrictions | None:
+    """None for a nominal design of any order."""
+    check_executor(executor)
+    order, robust = None if order is None else whole_number(order, "order"), truth_value(robust, "robust")
+    factor, seed = math.inf if fence == math.inf else positive_number(fence, "fence"), whole_number(seed, "seed")
+    if order is None and not robust:
+        if factor != DEFAULT_FENCE:
+            raise InputError("fence is for a design with order or robust. Confine this one's poles with region.")
+        return None
+    if factor <= 1:
+        raise InputError(f"fence is how many times faster than the plant a pole may be. Raise it above 1, not {fence}.")
+    return Restrictions(order, robust, factor, seed, executor)
 
 
 def read_mixed_problem(

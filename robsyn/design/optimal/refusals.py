@@ -12,6 +12,10 @@ from robsyn.support.deadline import Deadline
 _WORDS = {"hinf": ("gamma", "H-infinity"), "h2": ("nu", "H2")}
 
 
+class CutShortError(DesignError):
+    """The time ran out before any controller passed."""
+
+
 def is_refuted(limit: float, bound: LowerBound) -> bool:
     return bound.kind == "proved" and limit < bound.value
 
@@ -46,7 +50,7 @@ def nothing_found(
     reason = _reason(problem, found, optima, bounds)
     if expired:
         late = f"No controller passed within time_limit = {expired.time_limit:g} s. Raise time_limit"
-        return DesignError(f"{late}. So far: {reason}" if found else f"{late}, or reduce the order of the plant.")
+        return CutShortError(f"{late}. So far: {reason}" if found else f"{late}, or reduce the order of the plant.")
     return DesignError(f"{reason} {crash}".strip())
 
 

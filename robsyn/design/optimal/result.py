@@ -1,7 +1,7 @@
 """What the H2 and H-infinity methods return."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,7 +17,9 @@ from robsyn.design.result import Design
 from robsyn.lmi.regions import Region
 from robsyn.models.bilinear import state_image
 from robsyn.models.realisation import Realisation
+from robsyn.proofs.certificate import Certificate
 from robsyn.support.arrays import ComplexArray
+from robsyn.verification.worst_case import WorstCase
 
 # A bound that rests on the measured norm alone is rounded up by more than any tool's tolerance.
 ROUND_UP = 1 + 1e-4
@@ -54,6 +56,12 @@ class NormDesign(Design):
         Where the poles were required to lie; the left half-plane by default.
     hinf_channels, h2_channels : tuple of (outputs, inputs)
         The slices of `closed_loop` that each norm covers.
+    worst_cases : dict
+        With `robust`, the `WorstCase` of "hinf_norm" and of "h2_norm" on the family. The norms above are then those of
+        its worst members found, and a bound is proved for every member, or else infinite. `closed_loop` and `poles`
+        stay the nominal plant's.
+    certificate : Certificate or None
+        With `robust`, the proof of `hinf_bound`, or of `h2_bound` if that is the only one.
     """
 
     hinf_norm: float
@@ -65,6 +73,7 @@ class NormDesign(Design):
     region: Region
     hinf_channels: tuple[Channel, ...]
     h2_channels: tuple[Channel, ...]
+    worst_cases: dict[str, WorstCase] = field(default_factory=dict)
     for_lft = True
     _bound_search: BoundSearch | None = None
     # Whether the H2 norm is the optimum of a regular problem.
@@ -73,6 +82,10 @@ class NormDesign(Design):
     def __post_init__(self) -> None:
         if self._is_optimum or (self._bound_search and self._bound_search.is_finished):
             _ = self._lower_bound
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return next((worst.certificate for worst in self.worst_cases.values() if worst.certificate), None)
 
     @property
     def lower_bound(self) -> float:
@@ -95,13 +108,17 @@ class NormDesign(Design):
             bound = bound._replace(kind="image")
         if bound.value:
             self.parameters.update(lower_bound=bound.value, lower_bound_kind=bound.kind)
-        note = gap_note(search.problem, search.found.cost(search.problem), bound)
+        note = gap_note(search.problem, search.problem.cost(self.hinf_norm, self.h2_norm), bound, search.caveats)
         object.__setattr__(self, "notes", tuple(dict.fromkeys(self.notes + note)))
         return bound
 
     def __repr__(self) -> str:
         norms = ("H-infinity", self.hinf_norm, self.hinf_bound), ("H2", self.h2_norm, self.h2_bound)
-        facts = [f"{name} norm {norm:.5g} (bound {bound:.5g})" for name, norm, bound in norms if bound < math.inf]
+        facts = [
+            f"{'worst ' * bool(self.worst_cases)}{name} norm {norm:.5g}" + f" (bound {bound:.5g})" * (bound < math.inf)
+            for (name, norm, bound), channels in zip(norms, (self.hinf_channels, self.h2_channels), strict=True)
+            if channels
+        ]
         if "_lower_bound" in vars(self) and self.lower_bound:
             facts.append(f"lower bound {self._lower_bound} ({self.lower_bound_kind})")
         facts += [f"poles in {self.region}"] if self.region.settings else []
@@ -150,8 +167,22 @@ def design_fields(problem: Problem, solution: Solution, notes: tuple[str, ...], 
         "region": problem.region,
         "hinf_channels": problem.hinf,
         "h2_channels": problem.h2,
-        "_bound_search": BoundSearch(problem, found, solution.bounds, solution.time_limit),
+        "_bound_search": replace(solution.unrestricted, alone=solution.bounds)
+        if solution.unrestricted
+        else BoundSearch(problem, found, solution.bounds, solution.time_limit),
     }
+
+
+def with_worst_cases(fields: dict[str, Any], solution: Solution) -> dict[str, Any]:
+    """The fields with the family's figures in place of the nominal plant's, if the design is a robust one."""
+    if not solution.worst:
+        return fields
+    figures = {name: worst.lower for name, worst in solution.worst.items()}
+    figures |= {name.replace("norm", "bound"): worst.upper for name, worst in solution.worst.items()}
+    parameters = {name: value for name, value in (fields["parameters"] | figures).items() if value != math.inf}
+    # The norm that was not asked for is known only on the nominal plant.
+    unknown = {"hinf_norm": math.nan, "h2_norm": math.nan}
+    return fields | unknown | figures | {"parameters": parameters, "worst_cases": solution.worst}
 
 
 def _bound(problem: Problem, norm: float, level: float, limit: float) -> float:

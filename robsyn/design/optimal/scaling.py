@@ -35,6 +35,9 @@ class Scaled:
     measurements: Array
     units: tuple[float, float]
     offset: Array
+    # The units of all the inputs and outputs, and the points in s at which states are scaled.
+    signals: tuple[Array, Array]
+    points: ComplexArray
 
     @property
     def plant_with_d22(self) -> GeneralizedPlant:
@@ -43,6 +46,12 @@ class Scaled:
         d = plant.system.D.copy()
         d[plant.nz :, plant.nw :] = self.original.plant.D22 * self.controls / self.measurements[:, None]
         return plant.with_system(plant.system._replace(D=d))
+
+    def member(self, plant: GeneralizedPlant) -> GeneralizedPlant:
+        """Another plant in the same units, with its own states and what is left of its D22."""
+        shifted = _shifted(self.original, plant, self.offset, self.original.plant.D22)
+        system = shifted.system.in_units(self.rate, *self.signals)
+        return plant.with_system(_in_good_coordinates([system], self.points)[0])
 
     def restore(self, controller: Realisation) -> Realisation:
         """The user's controller, from one for the scaled plant."""
@@ -68,7 +77,7 @@ class Scaled:
 def scale(problem: Problem, pilot: Candidate | None = None) -> Scaled:
     """Scale by the open loop's gains around its bandwidth, or, given a stabilising pilot, by its speeds and norms."""
     offset = allowed_feedthroughs(problem).offset
-    plants = [_shifted(problem, plant, offset) for plant in problem.plants]
+    plants = [_shifted(problem, plant, offset, plant.D22) for plant in problem.plants]
     plant = plants[0]
     speeds = central_speeds(np.abs(pilot.poles) if pilot and pilot.speed else open_loop_speeds(plant))
     points, rate = sample_points(speeds), float(power_of_two(geometric_mean(speeds)))
@@ -95,14 +104,15 @@ def scale(problem: Problem, pilot: Candidate | None = None) -> Scaled:
         nu=problem.nu / units[1],
         region=region.in_units_of(rate),
     )
-    return Scaled(problem, scaled, rate, controls, measurements, units, offset)
+    return Scaled(problem, scaled, rate, controls, measurements, units, offset, (inputs, outputs), points / rate)
 
 
-def _shifted(problem: Problem, plant: GeneralizedPlant, offset: Array) -> GeneralizedPlant:
-    """The plant without D22, under u = offset y + u'. A plant with no state gets an idle one, as solvers need."""
+def _shifted(problem: Problem, plant: GeneralizedPlant, offset: Array, d22: Array) -> GeneralizedPlant:
+    """The plant less this D22, under u = offset y + u'. A plant with no state gets an idle one, as solvers need."""
     system, feedback = plant.system, np.zeros(plant.system.D.shape[::-1])
     a, b, c, d = system._replace(D=system.D.copy())
-    d[plant.nz :, plant.nw :], feedback[plant.nw :, plant.nz :] = 0, offset
+    d[plant.nz :, plant.nw :] = rest = plant.D22 - d22
+    feedback[plant.nw :, plant.nz :] = np.linalg.solve(np.eye(plant.ncon) - offset @ rest, offset)
     a, b, c, d = a + b @ feedback @ c, b + b @ feedback @ d, c + d @ feedback @ c, d + d @ feedback @ d
     for channel in problem.h2:
         d[channel] = 0

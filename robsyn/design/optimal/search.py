@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
 from operator import attrgetter
@@ -18,7 +18,7 @@ from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.refinement import refine
 from robsyn.design.optimal.refusals import nothing_found
 from robsyn.design.optimal.single_norms import NEAR_BOUND, SECOND_OPINION, SLACK, SingleNorms
-from robsyn.design.optimal.stages import Stages, quiet_numerics
+from robsyn.design.optimal.stages import Stages
 from robsyn.design.optimal.starts import cautious_start, placed_starts
 from robsyn.design.optimal.youla.dual import dual_bounds
 from robsyn.design.optimal.youla.route import suits_youla, youla_route
@@ -26,6 +26,8 @@ from robsyn.errors import DesignError
 from robsyn.loops.norms import h2_norm, hinf_norm
 from robsyn.support.deadline import Deadline
 from robsyn.support.isolation import can_fork
+from robsyn.support.quiet import quiet_numerics
+from robsyn.verification.worst_case import WorstCase
 
 # Up to this many states the LMIs finish in seconds. Past it they are skipped once the convex route has a design.
 _QUICK_LMI_STATES = 20
@@ -54,7 +56,8 @@ class Solution:
     """The chosen controller. `other_norm` holds the whole loop's norm of a kind that has no channel, by name.
 
     `bounds` holds the lower bounds that were sought: on "hinf" or "h2" alone, or on a mixed "cost". `time_limit` is the
-    time for a later one.
+    time for a later one. A design of fixed order has them from `unrestricted`, the nominal one of any order. A robust
+    design has the family's `worst` case of each norm.
     """
 
     candidate: Candidate
@@ -62,6 +65,8 @@ class Solution:
     notes: tuple[str, ...]
     bounds: dict[str, LowerBound]
     time_limit: float
+    unrestricted: BoundSearch | None = None
+    worst: dict[str, WorstCase] = field(default_factory=dict)
 
 
 def search(problem: Problem, options: Options, deadline: Deadline) -> Solution:
@@ -99,11 +104,7 @@ class _Search:
         elif self._options.dual and self._convex and not optimal and problem.plant.order <= SECOND_OPINION:
             duals, finished = stages.run_aside(partial(dual_bounds, problem, best), 0.5)
             bounds |= {"cost": LowerBound(duals[-1], "dual")} if duals and finished else {}
-        stages.deadline = Deadline(stages.deadline.remaining + _OVERTIME)
-        other = {"hinf_norm": math.nan} if not problem.hinf else {"h2_norm": math.nan} if not problem.h2 else {}
-        if other:
-            other.update(stages.run(partial(_other_norm, problem, best), 1))
-        return Solution(best, other, notes, bounds, time_limit)
+        return Solution(best, other_norm(problem, best, stages), notes, bounds, time_limit)
 
     def _try_routes(self) -> bool:
         """True when a route reaches its optimum, so that the later ones are not needed."""
@@ -209,11 +210,22 @@ class _Search:
         least = min(candidate.cost(problem) for candidate in found if candidate.meets(problem))
         if least < 0.95 * best.cost(problem):
             yield f"A controller with a cost of about {least:.3g} was passed over: rounding decides its loop's norms."
-        if not best.settled:
-            yield (
-                f"The loop is so ill-conditioned that its norms are uncertain by about {100 * best.doubt:.2g} %. "
-                "Give the plant in better state coordinates."
-            )
+        yield from doubt_note(best)
+
+
+def doubt_note(best: Candidate) -> Iterator[str]:
+    if not best.settled:
+        yield (
+            f"The loop is so ill-conditioned that its norms are uncertain by about {100 * best.doubt:.2g} %. "
+            "Give the plant in better state coordinates."
+        )
+
+
+def other_norm(problem: Problem, best: Candidate, stages: Stages) -> dict[str, float]:
+    """The whole loop's norm of the kind that has no channel, by name."""
+    stages.deadline = Deadline(stages.deadline.remaining + _OVERTIME)
+    other = {"hinf_norm": math.nan} if not problem.hinf else {"h2_norm": math.nan} if not problem.h2 else {}
+    return other and other | dict(stages.run(partial(_other_norm, problem, best), 1))
 
 
 def _distance(problem: Problem, found: Candidate) -> tuple[bool, float]:

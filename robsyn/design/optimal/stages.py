@@ -1,18 +1,16 @@
 """Runs the steps of a search, each within its share of the time."""
 
 import contextlib
-import threading
-import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from functools import cache, partial
+from collections.abc import Callable, Generator, Iterable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.support.deadline import Deadline
 from robsyn.support.isolation import WorkerDied, isolated
+from robsyn.support.quiet import quiet_numerics
 
 T = TypeVar("T")
 Stage = Callable[[Deadline], Iterable[T]]
@@ -53,19 +51,3 @@ def _guarded(stage: Stage[T], deadline: Deadline) -> Generator[T, None, None]:
     with quiet_numerics(), contextlib.suppress(np.linalg.LinAlgError):
         if not deadline.expired:
             yield from stage(deadline)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def quiet_numerics() -> Iterator[None]:
-    """No warnings, as every result is measured anyway, and one BLAS thread, which is quicker on small matrices."""
-    with np.errstate(all="ignore"), contextlib.ExitStack() as stack:
-        # Both settings are global, and two threads would restore them in the wrong order.
-        if threading.current_thread() is threading.main_thread():
-            stack.enter_context(warnings.catch_warnings(action="ignore"))
-            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        yield

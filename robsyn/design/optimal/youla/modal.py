@@ -9,9 +9,9 @@ from scipy import linalg
 
 from robsyn.design.optimal.feedthrough import allowed_feedthroughs
 from robsyn.design.optimal.problem import Problem
-from robsyn.design.optimal.sensitivities import pole_slacks
 from robsyn.design.optimal.youla.cost import Derivatives, SampledLoop
 from robsyn.design.optimal.youla.grid import Grid
+from robsyn.design.structured.sensitivities import pole_slacks
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array, ComplexArray
 

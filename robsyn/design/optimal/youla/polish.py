@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from robsyn.design.optimal.problem import ROUNDING, Problem
-from robsyn.design.optimal.sensitivities import pole_slacks
 from robsyn.design.optimal.youla.cost import Cost, SampledLoop, Terms
 from robsyn.design.optimal.youla.grid import Grid, Response, covering, phase_grid
 from robsyn.design.optimal.youla.modal import ModalForm, loop_poles, modal, modal_response
 from robsyn.design.optimal.youla.newton import Newton
+from robsyn.design.structured.sensitivities import pole_slacks
 from robsyn.models.realisation import Realisation
 from robsyn.numerics.peaks import local_maxima
 from robsyn.support.arrays import Array, ComplexArray

@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
 
 Merit = Callable[[Array], tuple[float, Array]]
 
@@ -22,22 +21,20 @@ _FIRST_GUESS = 0.3
 class Descent:
     """A point and the curvature learnt around it. A merit is infinite where the point may not go."""
 
-    def __init__(self, size: int, deadline: Deadline) -> None:
+    def __init__(self, size: int) -> None:
         self.point = np.zeros(size)
         self._inverse_hessian: Array | None = None
-        self._deadline, self._evaluations = deadline, 0
 
-    def minimise(self, merit: Merit, evaluations: int, progress: float, target: float = -math.inf) -> float:
-        """Descend until the budget is spent, the target is met, or some steps together gain less than `progress`."""
-        self._evaluations = evaluations
+    def minimise(self, merit: Merit, progress: float) -> float:
+        """Descend until some steps together gain less than `progress`. The merit may end it sooner, by raising."""
         value, gradient = merit(self.point)
         history = [value]
-        while target < value < math.inf and self._evaluations > 0 and gradient.any():
+        while value < math.inf and gradient.any():
             fresh, inverse = self._inverse_hessian is None, self._inverse_hessian
             direction = -0.01 * gradient / np.linalg.norm(gradient) if inverse is None else -inverse @ gradient
             found = self._line_search(merit, value, float(gradient @ direction), direction)
             if found is None:
-                if fresh or self._deadline.expired:
+                if fresh:
                     break
                 self._inverse_hessian = None
                 continue
@@ -54,9 +51,8 @@ class Descent:
     ) -> tuple[Array, float, Array] | None:
         low, high, length, found = 0.0, math.inf, 1.0, None
         for _ in range(_HALVINGS):
-            if not slope < 0 or self._deadline.expired:
+            if not slope < 0:
                 break
-            self._evaluations -= 1
             trial, gradient = merit(self.point + length * direction)
             if trial < value + 1e-4 * length * slope:
                 low, found = length, (length * direction, trial, gradient)

@@ -1,0 +1,106 @@
+"""A synthesis problem as the structured optimiser takes it: the controller's form, the goals and the starts."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from robsyn.design.optimal.candidates import Candidate
+from robsyn.design.optimal.feedthrough import allowed_feedthroughs
+from robsyn.design.optimal.fence import Fence
+from robsyn.design.optimal.goals import norm_goal
+from robsyn.design.optimal.problem import Problem
+from robsyn.design.optimal.riccati_route import riccati_route
+from robsyn.design.optimal.scaling import Scaled
+from robsyn.design.structured import starts
+from robsyn.design.structured.objective import Objective
+from robsyn.design.structured.race import race
+from robsyn.design.structured.structure import Affine
+from robsyn.errors import DesignError
+from robsyn.models.generalized import GeneralizedPlant
+from robsyn.models.realisation import Realisation
+from robsyn.support.arrays import Array
+from robsyn.support.deadline import Deadline
+
+# How many starts race, of which at least so many are random, and so many grown where the order allows.
+_STARTS, _LEAST_RANDOM, _GROWN = 14, 4, 3
+# Growing needs a race at the order below, which pays only where reduction loses much.
+_MOST_GROWN_ORDER = 2
+# The Riccati route's first controllers are the tamest, and reduce best.
+_TAME = 2
+
+
+def without_measurements(problem: Problem, count: int) -> Problem:
+    """The problem without its last measurements."""
+    plant = problem.plant
+    system = plant.system.part(slice(plant.nz + plant.nmeas - count), slice(None))
+    return replace(problem, plants=(GeneralizedPlant(system, plant.nmeas - count, plant.ncon),))
+
+
+class FixedOrder:
+    """Controllers of one order for a scaled problem. The last `spare` measurements serve only those of low order.
+
+    `others` are scaled members of a family, on which D must keep the H2 norm finite too.
+    """
+
+    def __init__(
+        self, scaled: Scaled, order: int, spare: int, seed: int, others: Sequence[GeneralizedPlant] = ()
+    ) -> None:
+        self._scaled, self._order, self._spare, self._rng = scaled, order, spare, np.random.default_rng(seed)
+        problem = scaled.problem
+        # An exact proof on a family would find the H2 norm infinite for a trace of rounding.
+        all_plants, every = replace(problem, plants=(problem.plant, *others)), not others
+        free = allowed_feedthroughs(all_plants, every).free if problem.h2 else None
+        self._form = problem.plant.nmeas, problem.plant.ncon, free
+        self.structure = Affine.of_order(order, *self._form)
+
+    def guides(self, plant: GeneralizedPlant, deadline: Deadline) -> list[Realisation]:
+        """Quick controllers of full order for a scaled plant, the best first."""
+        problem, found = (
+            without_measurements(replace(self._scaled.problem, plants=(plant,)), self._spare),
+            list[Candidate](),
+        )
+        for norm in ("hinf", "h2"):
+            # The block around several H2 channels can have a feed-through that none of them has.
+            with contextlib.suppress(DesignError, np.linalg.LinAlgError):
+                if getattr(problem, norm) and not deadline.expired:
+                    found += itertools.islice(riccati_route(problem.plain(norm), deadline), _TAME)
+        return [self.widened(each.controller) for each in reversed(found)]
+
+    def widened(self, controller: Realisation) -> Realisation:
+        """A controller that ignores the spare measurements."""
+        return Realisation.split(np.pad(controller.matrix, ((0, 0), (0, self._spare))), controller.order)
+
+    def starts(
+        self, guides: Sequence[tuple[GeneralizedPlant, Realisation]], fence: Fence, deadline: Deadline
+    ) -> list[Array]:
+        """Reduced from each plant's guide, grown from the best of the order below, and random."""
+        return list(map(self.structure.point, self._controllers(self._order, guides, fence, deadline, _STARTS)))
+
+    def _controllers(
+        self,
+        order: int,
+        guides: Sequence[tuple[GeneralizedPlant, Realisation]],
+        fence: Fence,
+        deadline: Deadline,
+        count: int,
+    ) -> list[Realisation]:
+        problem, rng = self._scaled.problem, self._rng
+        plant, found = problem.plant, []
+        for own, guide in guides:
+            for each in starts.reduced(own, guide, order):
+                found.append(starts.grown(own, each, order, rng) if each.order < order else each)
+        found = [each for each in found if each.finite][: count - _LEAST_RANDOM]
+        if 0 < order <= _MOST_GROWN_ORDER and count == _STARTS:
+            lower = Affine.of_order(order - 1, *self._form)
+            plants = list(dict.fromkeys([plant, *(own for own, _ in guides)]))
+            objective = Objective(lower, [norm_goal(problem, each, order - 1, fence) for each in plants])
+            points = list(map(lower.point, self._controllers(order - 1, guides[:1], fence, deadline, 6)))
+            if (best := race(objective, points, deadline.share(0.2), final_cycles=0)[0]).cost < math.inf:
+                found += [starts.grown(plant, lower.controller(best.point), order, rng) for _ in range(_GROWN)]
+        idle = Realisation.static(np.zeros((plant.ncon, plant.nmeas)))
+        found.append(starts.grown(plant, idle, order, rng))
+        return found + [starts.at_random(plant, order, rng) for _ in range(max(count - len(found), _LEAST_RANDOM - 1))]
