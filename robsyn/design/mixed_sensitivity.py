@@ -146,8 +146,8 @@ def mixed_sensitivity(
             family, design_model(family, pade_order), h2, hinf, gamma, poles, choices, restrictions, deadline
         )
 
-    if not robust and isinstance(nominal := family.linear().nominal, DelayedSystem) and nominal.delay:
-        return _with_dead_time(nominal, read_weightings(hinf, h2, 1, 1), design_at, deadline)
+    if not robust and isinstance(nominal := family.linear().nominal, DelayedSystem) and nominal.delays.any():
+        return _with_dead_time(nominal, read_weightings(hinf, h2, *family.shape), design_at, deadline)
     return design_at(PADE_ORDER)
 
 

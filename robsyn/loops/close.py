@@ -1,14 +1,18 @@
 """Closes a controller around the members of any linear family, in the form that suits them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import control
 import numpy as np
 
+from robsyn import limits
 from robsyn.errors import InputError
 from robsyn.loops.base import Loops
+from robsyn.loops.delayed.loops import DelayedLoops, MergedLoops
+from robsyn.loops.delayed.matrices import Closure, Controllers, Plants
+from robsyn.loops.delayed.plant import DelayedPlant
 from robsyn.loops.discrete.loops import DiscreteClosure, DiscreteLoops
 from robsyn.loops.held.loop import HeldLoop
 from robsyn.loops.held.loops import HeldLoops
@@ -88,7 +92,10 @@ class ClosedFamily:
             return
         self._setpoint = None if wiring.lft else setpoint_path(controller)
         self._controller: Realisation | TransferBatch | DifferenceEquations
-        if self.is_held:
+        self._delayed = _for_several_delays(family, controller) if family.mixes_delays else None
+        if self._delayed:
+            (self._controller,) = self._delayed.models
+        elif self.is_held:
             if wiring.weights:
                 raise InputError(NO_WEIGHTS_WITH_HOLD)
             self._controller = DifferenceEquations.of(controller, scenario)
@@ -113,7 +120,26 @@ class ClosedFamily:
         if isinstance(controller, TransferBatch):
             setpoint = TransferBatch.of([self._setpoint]) if self._setpoint else None
             return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights, setpoint)
-        plants = [Realisation.of(as_state_space(self.family.member(point), "plant")) for point in points]
+        members = [self.family.member(point) for point in points]
+        if self._delayed:
+            return self._with_delays(members, self._delayed)
+        return self._in_state_space(members, controller)
+
+    def _with_delays(self, members: Sequence[LinearSystem], controllers: Controllers) -> Loops:
+        """A member may have no dead time, where a range starts at zero."""
+        plants = [DelayedPlant.of(member) if hasattr(member, "delays") else None for member in members]
+        late = {row: plant for row, plant in enumerate(plants) if plant and plant.delays.any()}
+        prompt, batches = [row for row in range(len(members)) if row not in late], list[Loops]()
+        if late:
+            closure = Closure(Plants(list(late.values())), controllers)
+            batches.append(DelayedLoops(closure, self.wiring.weights, self.wiring.tracked))
+        if prompt:
+            systems = [members[row].pade(1) if plants[row] else members[row] for row in prompt]
+            batches.append(self._in_state_space(systems, controllers.models[0]))
+        return batches[0] if len(batches) == 1 else MergedLoops(batches, np.argsort([*late, *prompt]))
+
+    def _in_state_space(self, members: Iterable[LinearSystem], controller: Realisation) -> Loops:
+        plants = [Realisation.of(as_state_space(member, "plant")) for member in members]
         if self.wiring.lft:
             loops = [close_lft(plant, controller) for plant in plants]
             return LftLoops(loops, *(self.wiring.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))
@@ -147,6 +173,22 @@ def require_time_for_polynomials(systems: Iterable[LinearSystem], deadline: Dead
         raise InputError(
             "Limits, noise, dead time and an ideal derivative need the plant's transfer function, which can take "
             f"{seconds:.0f} s to find for so many states. Raise time_limit, or reduce the model."
+        )
+
+
+def _for_several_delays(family: Family, controller: control.LTI) -> Controllers:
+    require_continuous(family, bool(controller.dt))
+    limits.check_limit("With dead times, the number of inputs or outputs", max(family.shape), limits.DELAYED_CHANNELS)
+    if setpoint_path(controller) is not None:
+        raise InputError("Set-point weights need a plant that is one transfer function times one dead time.")
+    return Controllers.of(controller)
+
+
+def require_continuous(family: Family, is_held: bool) -> None:
+    if is_held and family.mixes_delays:
+        raise InputError(
+            "A discrete controller needs a plant without dead time, or one transfer function times one dead time. "
+            "Verify the continuous controller, with half the period added to each dead time."
         )
 
 

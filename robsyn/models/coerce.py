@@ -15,11 +15,6 @@ def as_plant(value: Any, discrete: bool = False) -> Family:
     One in discrete time is refused, unless the caller says that it can take it.
     """
     family = as_family(value)
-    if family.mixes_delays:
-        raise InputError(
-            "plant has dead time, but is not one transfer function times one dead time, and no loop can be closed "
-            "around it. Give Padé models of its members: plant.nominal.pade(), for one."
-        )
     if family.dt and not discrete:
         raise InputError(
             f"plant is a discrete-time plant, with dt = {family.dt:.12g}, and this method is for continuous time only. "
@@ -41,4 +36,6 @@ def single_loop(family: Family, what: str) -> Family:
     if plant.shape != (1, 1):
         outputs, inputs = plant.shape
         raise InputError(f"{what} needs one input and one output, but the plant has {inputs} and {outputs}.")
+    if plant.mixes_delays:
+        raise InputError(f"{what} needs one transfer function times one dead time. Give it the plant's .pade().")
     return plant

@@ -212,7 +212,8 @@ class Prover:
     """One theorem, or one search for a witness. `attempt` gives None if it has nothing to say.
 
     It takes families whose statement is of this `kind`, or of any kind if that is None, `when` they suit it,
-    and loops whose kind of time is among its `times`.
+    and loops whose kind of time is among its `times`. Several loops with dead times go to those that `mix_delays`, and
+    to no others.
     """
 
     kind: str | None
@@ -220,9 +221,11 @@ class Prover:
     when: Callable[[Question], object] = lambda _: True
     claim: type = Stable
     times: tuple[str, ...] = (CONTINUOUS,)
+    mix_delays: bool = False
 
     def accepts(self, question: Question) -> bool:
         fits = question.kind and self.kind in (None, question.kind) and isinstance(question.claim, self.claim)
+        fits = fits and self.mix_delays == question.plant.mixes_delays
         return bool(fits and question.time in self.times and self.when(question))
 
 

@@ -46,7 +46,7 @@ def _pole_sets(subject: Subject) -> list[ComplexArray]:
     if subject.period:
         return [poles[np.argsort(-np.abs(poles))[:_MOST_POLES]] for poles in subject.loops.poles()]
     pairs = zip(subject.loops.poles(), subject.systems, strict=True)
-    return [poles[np.abs(poles) * getattr(system, "delay", 0) < 10] for poles, system in pairs]
+    return [poles[np.abs(poles) * np.max(getattr(system, "delay", 0)) < 10] for poles, system in pairs]
 
 
 def _poles(ax: Any, subject: Subject) -> None:
@@ -81,7 +81,7 @@ def _sensitivity(ax: Any, subject: Subject) -> None:
     if subject.period:
         low, high = min(low, 0.1 / subject.period), np.pi / subject.period
     elif isinstance(subject.systems[worst], DelayedSystem):
-        high = max(40 / subject.systems[worst].delay, 2 * abs(poles[0]))
+        high = max(40 / np.max(subject.systems[worst].delay), 2 * abs(poles[0]))
     near = pole_grid(poles[None, :20])[0] if poles.size else np.empty(0)
     omega = np.unique(np.concatenate([np.geomspace(low, high, 300), near[(near > low) & (near < high)]]))
     gains = np.linalg.svd(np.nan_to_num(subject.loops.response(omega)), compute_uv=False)[..., 0]

@@ -71,7 +71,7 @@ def worst_plant_table(subject: Subject) -> TextTable | None:
 
 def coefficients(system: Any) -> list[tuple[str, str]]:
     """A small system's polynomials or matrices as text; results.json and the certificates hold larger ones."""
-    delay = [("delay", shown(system.delay, 8))] if hasattr(system, "delay") else []
+    delay = [("delay", shown(np.asarray(system.delay).tolist(), 8))] if hasattr(system, "delay") else []
     delay += [("dt", shown(system.dt, 8))] if getattr(system, "dt", 0) else []
     system = getattr(system, "sys", system)
     if hasattr(system, "A"):

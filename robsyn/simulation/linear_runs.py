@@ -35,7 +35,7 @@ def response_time(family: Family, controller: control.LTI) -> float:
     slowest = -poles.real.max(initial=-np.inf)
     if not is_stable(poles):
         slowest = max(-slowest, np.abs(poles[poles.real.argmax()]) / 10) or np.abs(poles).max() or 1.0
-    duration = 12 / slowest + 2 * getattr(family.nominal, "delay", 0) or 1
+    duration = 12 / slowest + 2 * np.max(getattr(family.nominal, "delay", 0)) or 1
     if controller.dt:
         duration = min(max(duration, _LEAST_SAMPLES * controller.dt), limits.CONTROLLER_SAMPLES * controller.dt / 2)
     return float(f"{duration:.2g}")

@@ -98,7 +98,7 @@ def checked_loop(
 
 def _check_reach(plant: Family, scenario: Scenario, deadline: Deadline) -> None:
     """Refuse a last set-point that the nominal plant cannot hold within the limits."""
-    if scenario.limits is None or plant.shape != (1, 1):
+    if scenario.limits is None or plant.shape != (1, 1) or plant.mixes_delays:
         return
     require_time_for_polynomials([plant.nominal], deadline)
     nominal, (target, load) = Transfer.of(plant.nominal), scenario_inputs(scenario, scenario.duration)

@@ -74,7 +74,7 @@ class Bracket:
         self.least_unproved, self.most_unrefuted, self.obstacle = math.inf, 0.0, ""
         question = self._ask(plant)
         self.abscissae: Abscissae = partial(self._score, plant, "abscissa")
-        if plant.shape == (1, 1):
+        if plant.shape == (1, 1) and not plant.mixes_delays:
             self.abscissae = (held_abscissae if question.time == HELD else single_loop_abscissae)(question)
 
     @property

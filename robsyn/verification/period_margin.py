@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from robsyn.errors import InputError
+from robsyn.loops.close import require_continuous
 from robsyn.models.accepted import ControllerLike
 from robsyn.models.coerce import PlantLike, as_plant
 from robsyn.models.controller import as_controller
@@ -96,6 +97,7 @@ def period_margin(
             f"period_margin tries periods of its own, so the {'controller' if system.dt else 'plant'} must be in "
             "continuous time. For one period, use verify."
         )
+    require_continuous(family, is_held=True)
     unsampled = decide(Question(family, system, deadline.share(0.1), seed))
     if unsampled.witness is not None:
         explanation = f"There is no margin, as the continuous controller already fails. {unsampled.explanation}"

@@ -88,13 +88,6 @@ def test_the_margin_of_several_loops_holds_the_true_one():
     assert margin.lower <= 2 <= margin.upper
 
 
-@pytest.mark.parametrize("call", [rs.verify, rs.simulate, rs.robustness_margin, rs.period_margin])
-def test_several_dead_times_are_refused_and_not_dropped(call):
-    plant = rs.ParametricPlant([["g*exp(-s)/(s + 1)", 0], [0, "exp(-3*s)/(s + 1)"]], {"g": (1, 2)})
-    with pytest.raises(rs.InputError, match="dead time"):
-        call(plant, [0.1, 0.1])
-
-
 @pytest.mark.parametrize(
     ("build", "words"),
     [

@@ -7,6 +7,7 @@ import math
 
 import control
 
+from robsyn import limits
 from robsyn.loops.close import ClosedFamily, Wiring
 from robsyn.loops.root_count import are_stable, open_loops
 from robsyn.models.dead_time import DelayedSystem
@@ -22,15 +23,19 @@ _MOST_STATES = 30
 
 def true_norm(plant: DelayedSystem, controller: control.StateSpace, weights: tuple[Weighting, ...]) -> float:
     """The H-infinity norm: 0 with no such weight, infinite for an unstable loop, nan for too large a one."""
-    if controller.nstates > _MOST_STATES:
+    if controller.nstates > _MOST_STATES or max(plant.delays.shape) > limits.DELAYED_CHANNELS:
         return math.nan
-    # Counting roots needs no mesh in time, which a controller's fast modes could outrun.
-    g, k = (TransferBatch.of([Transfer.of(system)]) for system in (plant, controller))
-    if not are_stable(open_loops(g, k.num, k.den))[0]:
+    loop = ClosedFamily(PlantSet([plant]), controller, Wiring(weights=weights)).nominal
+    if plant.is_ratio:
+        # Counting roots needs no mesh in time, which a controller's fast modes could outrun.
+        g, k = (TransferBatch.of([Transfer.of(system)]) for system in (plant, controller))
+        stable = are_stable(open_loops(g, k.num, k.den))[0]
+    else:
+        stable = loop.scores(["abscissa"])["abscissa"][0] < 0
+    if not stable:
         return math.inf
     if not any(weight.norm == "hinf" for weight in weights):
         return 0.0
-    loop = ClosedFamily(PlantSet([plant]), controller, Wiring(weights=weights)).nominal
     return float(loop.scores(["hinf_norm"])["hinf_norm"][0])
 
 
