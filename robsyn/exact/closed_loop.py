@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from math import prod
 from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from robsyn.exact.bilinear import image
-from robsyn.exact.budget import Budget, check_size
+from robsyn.exact.budget import Budget
 from robsyn.exact.families import (
     Family,
     FiniteFamily,
@@ -21,8 +20,10 @@ from robsyn.exact.families import (
 )
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.kharitonov import SEGMENTS, kharitonov_polynomials
+from robsyn.exact.rational_loop import POLYTOPE_PARAMETERS, as_transfer_function, closed_loop
 from robsyn.exact.realisation import as_model
-from robsyn.exact.ring import Poly, eliminated
+from robsyn.exact.ring import Poly
+from robsyn.exact.symbolic import UNIT, Place, Symbolic, symbolic
 from robsyn.exact.systems import (
     System,
     Unsuitable,
@@ -34,12 +35,9 @@ from robsyn.exact.systems import (
     part,
     times,
 )
+from robsyn.exact.uncertain import MatrixFamily, StateFamily
 
 Matrix = list[list[Poly]]
-Place = Callable[[Sequence[fmpq]], Sequence[fmpq]]
-UNIT = (fmpq(0), fmpq(1))
-# Each parameter of a polytope raises the number of Bernstein coefficients at least threefold.
-_POLYTOPE_PARAMETERS = 10
 
 
 @dataclass(frozen=True)
@@ -82,13 +80,11 @@ def loops(family: Family, feedback: Feedback, on_axis: bool, budget: Budget) -> 
                 yield _single(ParametricFamily.of_one(as_ratio(member, budget)), feedback, place, budget)
             else:
                 yield _fixed(member, feedback, place, budget)
-    elif isinstance(family, Polytope):
-        yield _hull(family, feedback, single, budget)
-    elif not single:
-        raise Unsuitable("a generalised plant must be a set or a polytope")
-    elif isinstance(family, IntervalFamily):
+    elif isinstance(family, Polytope | MatrixFamily | StateFamily):
+        yield _of_symbols(symbolic(family, POLYTOPE_PARAMETERS), feedback, single, budget)
+    elif single and isinstance(family, IntervalFamily):
         yield from (_single(plant, feedback, place, budget) for plant, place in _interval_parts(family, on_axis))
-    elif isinstance(family, ParametricFamily):
+    elif single and isinstance(family, ParametricFamily):
         yield _single(family, feedback, list, budget)
     else:
         raise Unsuitable("no theorem on scores covers this kind of plant")
@@ -206,47 +202,9 @@ def _fixed(plant: System, feedback: Feedback, place: Place, budget: Budget) -> L
     return _of_entries((), Poly.fixed(den, 0), entry, (len(rows) - states, len(columns) - states), feedback, place)
 
 
-def _hull(polytope: Polytope, feedback: Feedback, single: bool, budget: Budget) -> Loop:
+def _of_symbols(form: Symbolic, feedback: Feedback, single: bool, budget: Budget) -> Loop:
     if single:
-        matrices = [blocks([[g.a, g.b], [g.c, g.d]]) for g in polytope.vertices]
-        states = unknowns = polytope.vertices[0].a.nrows()
-    else:
-        matrices = [loop_equations(vertex, feedback, budget)[0] for vertex in polytope.vertices]
-        states, unknowns = loop_equations(polytope.vertices[0], feedback, budget)[1:]
-    weights = _weights(matrices)
-    *parameters, s = weights[0].context().gens()
-    rows = [
-        [
-            sum(weight * matrix[i, j] for weight, matrix in zip(weights, matrices, strict=True)) - s * (i == j < states)
-            for j in range(matrices[0].ncols())
-        ]
-        for i in range(matrices[0].nrows())
-    ]
-    determinant, rest = eliminated(rows, unknowns, budget)
-    den, ranges, place = (
-        Poly.split(determinant),
-        [UNIT] * len(parameters),
-        _values([Poly.split(each).terms[0] for each in weights]),
-    )
-    if single:
-        plant = ParametricFamily(ranges, Poly.split(rest[0][0]).terms, den.terms, den.zero, den.zero + 1)
-        return _single(plant, feedback, place, budget)
-    return _of_entries(ranges, den, lambda i, j: Poly.split(rest[i][j]), (len(rest), len(rest[0])), feedback, place)
-
-
-def _weights(vertices: Sequence[fmpq_mat]) -> list[fmpq_mpoly]:
-    """Convex weights that reach every member as their parameters, which are followed by s, range from 0 to 1."""
-    bits, first = len(vertices).bit_length() - 1, vertices[0]
-    is_box = len(vertices) == 2**bits and all(
-        vertex == sum((vertices[1 << bit] - first for bit in range(bits) if index >> bit & 1), first)
-        for index, vertex in enumerate(vertices)
-    )
-    check_size("the dimension of the polytope", count := bits if is_box else len(vertices) - 1, _POLYTOPE_PARAMETERS)
-    ring = parameter_ring(count + 1)
-    q, one = ring.gens()[:-1], ring.constant(1)
-    if is_box:
-        return [
-            prod((x if index >> bit & 1 else 1 - x for bit, x in enumerate(q)), start=one) for index in range(2**bits)
-        ]
-    # Each vertex in turn takes its share of the weight that is left.
-    return [prod((1 - x for x in q[:index]), start=share) for index, share in enumerate([*q, one])]
+        return _single(as_transfer_function(form, budget), feedback, form.place, budget)
+    den, rows = closed_loop(form, feedback, budget)
+    shape = len(rows), len(rows[0]) if rows else 0
+    return _of_entries(form.ranges, den, lambda i, j: rows[i][j], shape, feedback, form.place)

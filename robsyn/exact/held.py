@@ -7,11 +7,12 @@ from flint import fmpq_poly
 from robsyn.exact import held_member
 from robsyn.exact.aliasing import AliasCell, excludes_zero
 from robsyn.exact.budget import Budget
-from robsyn.exact.closed_loop import Place, loops
+from robsyn.exact.closed_loop import loops
 from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.reader import fields, numbers, require
 from robsyn.exact.stability import WITNESS
+from robsyn.exact.symbolic import Place
 from robsyn.exact.systems import Ratio, System
 
 ALIASING = "zero exclusion with the aliasing sum"

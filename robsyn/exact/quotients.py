@@ -1,6 +1,7 @@
 """Ratios of polynomials in several variables, and elimination in sparse matrices of them."""
 
 from collections import Counter
+from typing import TypeVar
 
 from flint import fmpq, fmpq_mpoly
 
@@ -10,6 +11,8 @@ from robsyn.exact.systems import Unsuitable
 
 # One product of more pairs of terms than this, with the common divisor that follows it, takes seconds.
 _PAIRS_OF_TERMS = 2_000_000
+# Measured: what the shortest product takes, and how much longer one takes with its common divisor than without.
+_NANOSECONDS_PER_PRODUCT, _GCD_OVER_PRODUCT = 30_000, 10
 
 
 class Quotient:
@@ -49,6 +52,9 @@ class Quotient:
     def __truediv__(self, other: "Quotient") -> "Quotient":
         return Quotient(self.num * other.den, self.den * other.num)
 
+    def inverse(self) -> "Quotient":
+        return Quotient(self.den, self.num)
+
     @property
     def longer(self) -> fmpq_mpoly:
         return max(self.num, self.den, key=len)
@@ -56,11 +62,24 @@ class Quotient:
 
 # The entries that are not zero, by row and column.
 Sparse = dict[tuple[int, int], Quotient]
+Key = TypeVar("Key")
 
 
-def add_to(matrix: Sparse, place: tuple[int, int], value: Quotient) -> None:
+def add_to(matrix: dict[Key, Quotient], place: Key, value: Quotient) -> None:
     if total := matrix.pop(place) + value if place in matrix else value:
         matrix[place] = total
+
+
+def _cost(first: Quotient, second: Quotient) -> int:
+    """About how many nanoseconds their product takes, and the sum that follows it."""
+    left, right = first.longer, second.longer
+    check_size("the size of a product of polynomials", len(left) * len(right), _PAIRS_OF_TERMS)
+    return _NANOSECONDS_PER_PRODUCT + _GCD_OVER_PRODUCT * product_cost(left, right)
+
+
+def product(first: Quotient, second: Quotient, budget: Budget) -> Quotient:
+    budget.check(_cost(first, second))
+    return first * second
 
 
 def schur_complement(matrix: Sparse, unknowns: range, budget: Budget) -> tuple[Sparse, list[Quotient]]:
@@ -80,14 +99,10 @@ def schur_complement(matrix: Sparse, unknowns: range, budget: Budget) -> tuple[S
         pivots.append(pivot := matrix.pop((row, column)))
         left = [(i, matrix.pop((i, j))) for i, j in list(matrix) if j == column]
         top = [(j, matrix.pop((i, j))) for i, j in list(matrix) if i == row]
-        longest = max([pivot.longer, *(entry.longer for _, entry in (*left, *top))], key=len)
-        check_size("the size of a product of polynomials", len(longest) ** 2 * bool(left and top), _PAIRS_OF_TERMS)
-        cost = 10 * product_cost(longest, longest) * bool(left and top)
-        for i, first in left:
-            factor = -first / pivot
+        for i, first in left if top else ():
+            factor = product(-first, pivot.inverse(), budget)
             for j, second in top:
-                budget.check(cost)
-                add_to(matrix, (i, j), factor * second)
+                add_to(matrix, (i, j), product(factor, second, budget))
     return matrix, pivots
 
 

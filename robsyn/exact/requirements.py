@@ -6,7 +6,7 @@ from functools import reduce
 from math import prod
 from typing import Any
 
-from flint import arb_mat, ctx, fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
+from flint import arb_mat, ctx, fmpq, fmpq_mpoly, fmpq_poly
 
 from robsyn.exact.bernstein import COEFFICIENTS
 from robsyn.exact.bilinear import ratio_image
@@ -18,7 +18,7 @@ from robsyn.exact.feedback import HELD, Feedback
 from robsyn.exact.polynomials import gcd, is_hurwitz
 from robsyn.exact.reader import fields, items, number, read_system, require
 from robsyn.exact.ring import Poly, eliminated, pivots, with_one_more_parameter
-from robsyn.exact.systems import Model, Ratio, System, as_ratio, part
+from robsyn.exact.systems import Ratio, transfer_entries
 
 PEAKS = {"ms": "S", "mt": "T", "ms_input": "S at input", "mt_input": "T at input"}
 STEP_ENERGIES = {"ise": "S", "load_ise": "GS"}
@@ -107,26 +107,13 @@ def _weight(value: Any, budget: Budget) -> tuple[str, list[list[Ratio]]]:
     """A channel, and the entries of the weight that has these blocks along its diagonal."""
     channel, diagonal = fields(value, "channel", "blocks")
     require(channel in ("S", "KS", "T", "GS") and items(diagonal), "a weight has no channel or no blocks")
-    blocks = [_entries(read_system(block, budget), budget) for block in diagonal]
+    blocks = [transfer_entries(read_system(block, budget), budget) for block in diagonal]
     zero, widths = [Ratio(fmpq_poly(), fmpq_poly([1]))], [len(block[0]) for block in blocks]
     rows = [
         zero * sum(widths[:k]) + row + zero * sum(widths[k + 1 :]) for k, block in enumerate(blocks) for row in block
     ]
     require(all(entry.delay == 0 for row in rows for entry in row), "a weight has dead time")
     return channel, rows
-
-
-def _entries(system: System, budget: Budget) -> list[list[Ratio]]:
-    if not isinstance(system, Model):
-        return [[system]] if isinstance(system, Ratio) else list(map(list, system.rows))
-    a, b, c, d, states = system.a, system.b, system.c, system.d, range(system.a.nrows())
-    return [
-        [
-            as_ratio(Model(a, part(b, states, [j]), part(c, [i], states), part(d, [i], [j]), fmpq_mat(1, 1)), budget)
-            for j in range(d.ncols())
-        ]
-        for i in range(d.nrows())
-    ]
 
 
 def _weighted(loop: Loop, weights: Weights, budget: Budget) -> tuple[Matrix, fmpq_poly]:

@@ -46,6 +46,11 @@ class Symbolic:
     def size(self) -> tuple[int, int]:
         return len(self.written), len(self.written[0])
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and inputs."""
+        return self.size[0] - (self.states or 0), self.size[1] - (self.states or 0)
+
     @cached_property
     def entries(self) -> Sparse:
         return {(i, j): Quotient(*pair) for i, row in enumerate(self.written) for j, pair in enumerate(row) if pair[0]}
@@ -80,9 +85,9 @@ def with_s(terms: Sequence[fmpq_mpoly]) -> fmpq_mpoly:
     return ring.from_dict({(*powers, k): value for k, term in enumerate(terms) for powers, value in term.terms()})
 
 
-def symbolic(family: Any) -> Symbolic:
+def symbolic(family: Any, polytope_parameters: int = _POLYTOPE_PARAMETERS) -> Symbolic:
     if isinstance(family, Polytope):
-        return _of_polytope(family)
+        return _of_polytope(family, polytope_parameters)
     if isinstance(family, StateFamily):
         written = [[(with_s([num]), with_s([den])) for num, den in row] for row in family.entries]
         return Symbolic(family.ranges, family.dynamic, family.states, written)
@@ -93,7 +98,7 @@ def symbolic(family: Any) -> Symbolic:
     return Symbolic(family.ranges, dynamic, None, [[(with_s(g.num), with_s(g.den)) for g in row] for row in rows])
 
 
-def _of_polytope(polytope: Polytope) -> Symbolic:
+def _of_polytope(polytope: Polytope, most: int) -> Symbolic:
     vertices = [blocks([[g.a, g.b], [g.c, g.d]]) for g in polytope.vertices]
     bits, first = len(vertices).bit_length() - 1, vertices[0]
     sides = [vertices[1 << bit] - first for bit in range(bits)]
@@ -101,7 +106,7 @@ def _of_polytope(polytope: Polytope) -> Symbolic:
         vertex == sum((side for bit, side in enumerate(sides) if index >> bit & 1), first)
         for index, vertex in enumerate(vertices)
     )
-    check_size("the dimension of the polytope", count := bits if is_box else len(vertices) - 1, _POLYTOPE_PARAMETERS)
+    check_size("the dimension of the polytope", count := bits if is_box else len(vertices) - 1, most)
     ring = parameter_ring(count + 1)
     q, one = ring.gens()[:-1], ring.constant(1)
 

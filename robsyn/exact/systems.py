@@ -104,3 +104,16 @@ def as_ratio(system: System, budget: Budget) -> Ratio:
         return system if isinstance(system, Ratio) else system.rows[0][0]
     den = characteristic_polynomial(system.a, budget)
     return Ratio(characteristic_polynomial(system.a - system.b * system.c, budget) + (system.d[0, 0] - 1) * den, den)
+
+
+def transfer_entries(system: System, budget: Budget) -> list[list[Ratio]]:
+    if not isinstance(system, Model):
+        return [[system]] if isinstance(system, Ratio) else list(map(list, system.rows))
+    a, b, c, d, states = system.a, system.b, system.c, system.d, range(system.a.nrows())
+    return [
+        [
+            as_ratio(Model(a, part(b, states, [j]), part(c, [i], states), part(d, [i], [j]), fmpq_mat(1, 1)), budget)
+            for j in range(d.ncols())
+        ]
+        for i in range(d.nrows())
+    ]

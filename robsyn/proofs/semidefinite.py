@@ -9,9 +9,9 @@ from flint import fmpq
 from robsyn.exact.bernstein import DEPTH, Patch, subdivide
 from robsyn.exact.box_sign import most_curved_axis
 from robsyn.exact.budget import Budget, check_size
-from robsyn.exact.closed_loop import UNIT
 from robsyn.exact.conditions import Semidefinite, first_indefinite
 from robsyn.exact.families import Ranges
+from robsyn.exact.symbolic import UNIT
 from robsyn.models.statement import text
 from robsyn.proofs.exclusion import CELLS, frequency_scale, scaled_floats
 
