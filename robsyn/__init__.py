@@ -31,6 +31,8 @@ _EXPORTS = {
     "proofs.certificate": ["check_certificate"],
     "verification.worst_case": ["worst_case"],
     "verification.margin": ["robustness_margin"],
+    "verification.mu": ["mu"],
+    "verification.cover": ["cover"],
     "verification.period_margin": ["period_margin"],
     "design.result": ["Design"],
     "design.algebraic_pi": ["algebraic_pi"],

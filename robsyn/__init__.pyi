@@ -35,7 +35,9 @@ from robsyn.models.nonlinear import NonlinearPlant as NonlinearPlant
 from robsyn.models.scenario import Scenario as Scenario
 from robsyn.proofs.certificate import check_certificate as check_certificate
 from robsyn.simulation.simulate import simulate as simulate
+from robsyn.verification.cover import cover as cover
 from robsyn.verification.margin import robustness_margin as robustness_margin
+from robsyn.verification.mu import mu as mu
 from robsyn.verification.period_margin import period_margin as period_margin
 from robsyn.verification.verify import verify as verify
 from robsyn.verification.verify import verify_lft as verify_lft

@@ -1,7 +1,10 @@
 """Keeps exact work within limits on time and memory."""
 
 import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
+Step = TypeVar("Step")
 MEMORY_BITS = 10**9
 
 
@@ -20,6 +23,12 @@ class Budget:
         """Stop unless there is time for the next step, which cannot be interrupted and takes about this long."""
         if self._end is not None and time.monotonic_ns() + nanoseconds > self._end:
             raise TooCostly("the time limit was reached")
+
+    def paced(self, steps: Iterable[Step]) -> Iterator[Step]:
+        """The steps, with a check before each."""
+        for step in steps:
+            self.check()
+            yield step
 
     def hold(self, bits: int) -> None:
         """Count the memory of what has been read, which can be far more than its text takes."""

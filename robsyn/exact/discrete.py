@@ -7,9 +7,12 @@ from robsyn.exact.bilinear import equations_image, is_schur, stand_in
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import FiniteFamily, IntervalFamily, ParametricFamily, Polytope
 from robsyn.exact.feedback import UNIT_FEEDBACK, Feedback
+from robsyn.exact.rational_loop import POLYTOPE_PARAMETERS, as_single_loop
 from robsyn.exact.reader import fields, items, matrix, require
-from robsyn.exact.stability import LYAPUNOV, ROUTH, VARYING_LYAPUNOV, box_is_stable
+from robsyn.exact.stability import LYAPUNOV, ON_POLYNOMIALS, ROUTH, VARYING_LYAPUNOV, box_is_stable
+from robsyn.exact.symbolic import symbolic
 from robsyn.exact.systems import System, times
+from robsyn.exact.uncertain import MatrixFamily, StateFamily
 
 
 def _set_is_stable(family: FiniteFamily, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
@@ -29,7 +32,14 @@ def _interval_is_stable(
     return _box_is_stable(family.as_box(), feedback, theorem, evidence, budget)
 
 
+def _matrices_are_stable(family: Any, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
+    single = as_single_loop(symbolic(family, POLYTOPE_PARAMETERS), feedback, budget)
+    return _box_is_stable(*single, theorem, evidence, budget)
+
+
 def _hull_is_stable(polytope: Polytope, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
+    if theorem in ON_POLYNOMIALS:
+        return _matrices_are_stable(polytope, feedback, theorem, evidence, budget)
     rows, columns = (first := feedback.equations(polytope.vertices[0], budget)).nrows(), first.ncols()
     states = columns - rows
     if theorem == LYAPUNOV:
@@ -54,6 +64,8 @@ STABILITY: dict[type, Any] = {
     IntervalFamily: _interval_is_stable,
     ParametricFamily: _box_is_stable,
     Polytope: _hull_is_stable,
+    MatrixFamily: _matrices_are_stable,
+    StateFamily: _matrices_are_stable,
 }
 
 

@@ -1,4 +1,4 @@
-"""Closes the loop around a state-space model, a transfer matrix or a polytope, and keeps its real parameters as symbols.
+"""Closes the loop around a state-space model, a transfer matrix or a polytope, with its real parameters as symbols.
 
 Polynomials here have s as their last variable. The poles of a transfer matrix are those that it has at almost every
 point. Where a member has fewer, its characteristic polynomial divides this one, so a proof still covers it.

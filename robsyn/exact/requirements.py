@@ -34,8 +34,8 @@ _EXACT_ORDER = 12
 Weights = list[tuple[str, list[list[Ratio]]]]
 
 
-def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Iterator[Condition]:
-    """All hold just if every member keeps to the limit: a floor on a margin, and a ceiling on any other score."""
+def read_claim(feedback: Feedback, claim: Any, budget: Budget) -> tuple[str, fmpq, Weights, Any]:
+    """The score, its limit, the weights in s, and the outputs that count."""
     kind, score, limit, weights, outputs = fields(claim, "kind", "score", "limit", "weights", "outputs")
     require(kind == "bound" and score in BOUNDED, "the kind of claim is unknown")
     is_norm = score in ("hinf_norm", "h2_norm")
@@ -47,6 +47,12 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
     if period := feedback.period:
         require(not score.startswith("delay_margin"), "this score has no proof in discrete time")
         weights = [(name, [[ratio_image(w, period, budget) for w in row] for row in rows]) for name, rows in weights]
+    return score, limit, weights, outputs
+
+
+def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Iterator[Condition]:
+    """All hold just if every member keeps to the limit: a floor on a margin, and a ceiling on any other score."""
+    (score, limit, weights, outputs), period = read_claim(feedback, claim, budget), feedback.period
     # Kharitonov's segments do not bound the values on the circle.
     for given in loops(family, feedback, score in ON_AXIS and not period, budget):
         require((score in ON_AXIS and not period) or not given.has_delay, "this score has no proof with dead time")

@@ -10,8 +10,11 @@ from robsyn.exact.feedback import Feedback
 from robsyn.exact.kharitonov import IntervalLoop
 from robsyn.exact.parametric import determinant_keeps_sign, edges_are_stable
 from robsyn.exact.polynomials import is_hurwitz
+from robsyn.exact.rational_loop import POLYTOPE_PARAMETERS, as_single_loop
 from robsyn.exact.reader import fields, items, matrix, number, require
+from robsyn.exact.symbolic import symbolic
 from robsyn.exact.systems import Ratio, System, as_ratio
+from robsyn.exact.uncertain import MatrixFamily, StateFamily
 
 ROUTH = "Routh test"
 SIXTEEN_PLANTS = "sixteen Kharitonov plants"
@@ -23,6 +26,7 @@ LYAPUNOV = "common Lyapunov matrix"
 VARYING_LYAPUNOV = "parameter-dependent Lyapunov matrix"
 EACH_MEMBER = "proof for each member"
 WITNESS = "unstable member"
+ON_POLYNOMIALS = EDGES, BERNSTEIN, EXCLUSION
 
 
 def _interval_is_stable(
@@ -69,7 +73,14 @@ def box_is_stable(family: ParametricFamily, feedback: Feedback, theorem: Any, ev
     return determinant_keeps_sign(coefficients, family.ranges, items(*fields(evidence, "subdivisions")), budget)
 
 
+def _matrices_are_stable(family: Any, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
+    single = as_single_loop(symbolic(family, POLYTOPE_PARAMETERS), feedback, budget)
+    return box_is_stable(*single, theorem, evidence, budget)
+
+
 def _hull_is_stable(polytope: Polytope, feedback: Feedback, theorem: Any, evidence: Any, budget: Budget) -> bool:
+    if theorem in ON_POLYNOMIALS:
+        return _matrices_are_stable(polytope, feedback, theorem, evidence, budget)
     rows, columns = (first := feedback.equations(polytope.vertices[0], budget)).nrows(), first.ncols()
     states = columns - rows
     if theorem == LYAPUNOV:
@@ -89,6 +100,8 @@ STABILITY: dict[type, Any] = {
     IntervalFamily: _interval_is_stable,
     ParametricFamily: box_is_stable,
     Polytope: _hull_is_stable,
+    MatrixFamily: _matrices_are_stable,
+    StateFamily: _matrices_are_stable,
 }
 
 

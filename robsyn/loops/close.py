@@ -120,10 +120,9 @@ class ClosedFamily:
         if isinstance(controller, TransferBatch):
             setpoint = TransferBatch.of([self._setpoint]) if self._setpoint else None
             return PolynomialLoops(self.family.batch(points), controller, self.wiring.weights, setpoint)
-        members = [self.family.member(point) for point in points]
         if self._delayed:
-            return self._with_delays(members, self._delayed)
-        return self._in_state_space(members, controller)
+            return self._with_delays([self.family.member(point) for point in points], self._delayed)
+        return self._in_state_space([self.family.realisation(point) for point in points], controller)
 
     def _with_delays(self, members: Sequence[LinearSystem], controllers: Controllers) -> Loops:
         """A member may have no dead time, where a range starts at zero."""
@@ -135,11 +134,11 @@ class ClosedFamily:
             batches.append(DelayedLoops(closure, self.wiring.weights, self.wiring.tracked))
         if prompt:
             systems = [members[row].pade(1) if plants[row] else members[row] for row in prompt]
-            batches.append(self._in_state_space(systems, controllers.models[0]))
+            matrices = [Realisation.of(as_state_space(system, "plant")) for system in systems]
+            batches.append(self._in_state_space(matrices, controllers.models[0]))
         return batches[0] if len(batches) == 1 else MergedLoops(batches, np.argsort([*late, *prompt]))
 
-    def _in_state_space(self, members: Iterable[LinearSystem], controller: Realisation) -> Loops:
-        plants = [Realisation.of(as_state_space(member, "plant")) for member in members]
+    def _in_state_space(self, plants: Sequence[Realisation], controller: Realisation) -> Loops:
         if self.wiring.lft:
             loops = [close_lft(plant, controller) for plant in plants]
             return LftLoops(loops, *(self.wiring.outputs(norm, len(loops[0].C)) for norm in ("hinf", "h2")))

@@ -91,8 +91,8 @@ class _Doubt(Exception):
         self.points = points
 
 
-def has_premise(question: Question) -> bool:
-    return bool(question.claim.premise.holds)
+def suits_conditions(question: Question) -> bool:
+    return bool(question.claim.premise.holds) and not question.plant.dynamic_blocks
 
 
 def by_conditions(question: Question) -> Finding:

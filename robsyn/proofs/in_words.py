@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from decimal import Context, Decimal
 from typing import Any
 
+from robsyn.exact.budget import UNLIMITED
 from robsyn.exact.checker import STABLE
-from robsyn.exact.reader import LOOPS, number
+from robsyn.exact.dynamic import coordinates
+from robsyn.exact.reader import LOOPS, number, read_family
 from robsyn.exact.requirements import MARGINS
+from robsyn.exact.uncertain import ROLES
 
 Content = Mapping[str, Any]
 
@@ -211,6 +214,53 @@ def _parametric_member(plant: Content, point: Sequence[str], variable: str) -> s
     return ", ".join(f"{each['name']} = {_number(value)}" for each, value in pairs)
 
 
+def _with_parameters(formula: str, size: str, plant: Content) -> str:
+    real = (f"{each['name']} in {_range(each['range'])}" for each in plant["parameters"])
+    ranges = ", ".join([*real, *(f"{name} any stable system of gain at most 1" for name in plant["dynamic"])])
+    return (formula if len(formula) <= 2 * _LONGEST else size) + f", for {_cut(ranges)}" * bool(ranges)
+
+
+def _matrix(plant: Content, variable: str) -> str:
+    rows = [[_parametric({**entry, "parameters": []}, variable) for entry in row] for row in plant["rows"]]
+    formula = rows[0][0] if len(rows) == len(rows[0]) == 1 else f"[{'; '.join(map(', '.join, rows))}]"
+    return _with_parameters(formula, f"{len(rows)} by {len(rows[0])} transfer matrix", plant)
+
+
+def _state_space(plant: Content, variable: str) -> str:
+    def entry(value: Any) -> str:
+        return (
+            _number(value) if isinstance(value, str) else _quotient(*(_in_parameters(value[k]) for k in ("num", "den")))
+        )
+
+    size = f"state-space model with {_count(plant['states'], 'state')}"
+    rows = "; ".join(", ".join(map(entry, row)) for row in plant["entries"])
+    return _with_parameters(f"{size}: [A B; C D] = [{rows}]", size, plant)
+
+
+def _sections(values: Sequence[str]) -> list[str]:
+    pairs = zip(map(_number, values[0::2]), map(_number, values[1::2]), strict=True)
+    return [gain if "0" in (gain, lag) else f"{gain} (1 - {lag} s)/(1 + {lag} s)" for gain, lag in pairs]
+
+
+def _matrix_member(plant: Content, point: Sequence[str], variable: str) -> str:
+    count = len(plant["parameters"])
+    blocks = (f"{name} = {value}" for name, value in zip(plant["dynamic"], _sections(point[count:]), strict=True))
+    return ", ".join(filter(None, [_parametric_member(plant, point[:count], variable), *blocks]))
+
+
+def _perturbed(plant: Content, variable: str) -> str:
+    base = _KINDS.get(plant["base"]["kind"], (_other,))[0](plant["base"], variable)
+    weights = "; ".join(f"{role} weight {_system(plant[role])}" for role in ROLES if plant[role] is not None)
+    return f"{base}; with {'diagonal' if plant['diagonal'] else 'full'} dynamic blocks of gain at most 1: {weights}"
+
+
+def _perturbed_member(plant: Content, point: Sequence[str], variable: str) -> str:
+    family: Any = read_family(plant, UNLIMITED)
+    count = len(point) - sum(map(coordinates, family.shapes))
+    base = _KINDS.get(plant["base"]["kind"], (_other, _other_member))[1](plant["base"], point[:count], variable)
+    return "; ".join(filter(None, [base, f"blocks made of {', '.join(_sections(point[count:]))}"]))
+
+
 def _other(plant: Content, variable: str) -> str:
     return f"family of the kind {plant['kind']}"
 
@@ -219,9 +269,12 @@ def _other_member(plant: Content, point: Sequence[str], variable: str) -> str:
     return f"the member at {', '.join(map(_number, point))}"
 
 
-_KINDS = {
+_KINDS: dict[str, Any] = {
     "set": (_set, _set_member),
     "polytope": (_polytope, _polytope_member),
     "interval": (_interval, _interval_member),
     "parametric": (_parametric, _parametric_member),
+    "matrix": (_matrix, _matrix_member),
+    "state space": (_state_space, _matrix_member),
+    "perturbed": (_perturbed, _perturbed_member),
 }

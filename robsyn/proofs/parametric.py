@@ -1,6 +1,6 @@
-"""Parametric plants, and interval plants in z: the edge theorem, Bernstein subdivision, or zero exclusion."""
+"""A characteristic polynomial over a box of parameters: the edge theorem, Bernstein subdivision, or zero exclusion."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -12,16 +12,18 @@ from robsyn.exact.bernstein import COEFFICIENTS
 from robsyn.exact.bilinear import stand_in
 from robsyn.exact.box_sign import may_vanish, search_positive
 from robsyn.exact.families import ParametricFamily, Ranges
-from robsyn.exact.feedback import DISCRETE, UNIT_FEEDBACK
+from robsyn.exact.feedback import DISCRETE, UNIT_FEEDBACK, Feedback
 from robsyn.exact.parametric import at_corner, boundary_polynomials, determinant_size, is_affine, unstable_edges
 from robsyn.exact.polynomials import fraction, rational
+from robsyn.exact.rational_loop import POLYTOPE_PARAMETERS, as_single_loop
+from robsyn.exact.symbolic import Place, symbolic
 from robsyn.exact.systems import Ratio
 from robsyn.models.numbers import significant, simplest
 from robsyn.proofs.crossing import points_to_try
 from robsyn.proofs.exclusion import CELLS, Stuck, search_exclusion
 from robsyn.proofs.interval import DEGREE_DROP
 from robsyn.proofs.question import GRACE, TOO_CLOSE, TOUCHING, Finding, Point, Question, once, undecided
-from robsyn.proofs.screening import corners_and_inside, refute_uphill, refute_worst, single_loop_abscissae
+from robsyn.proofs.screening import corners_and_inside, member_abscissae, refute_uphill, refute_worst
 from robsyn.support.arrays import Array
 
 DELAY_TOUCHES_ZERO = (
@@ -36,11 +38,24 @@ _FEW_CELLS = 500
 
 
 @once
+def _single_loop(question: Question) -> tuple[ParametricFamily, Feedback, Place]:
+    """One loop with the same characteristic polynomial, and which member each point of its box is."""
+    if question.kind in ("interval", "parametric"):
+        return question.stated.as_box() if question.kind == "interval" else question.stated, question.feedback, list
+    form = symbolic(question.stated, POLYTOPE_PARAMETERS)
+    return *as_single_loop(form, question.feedback, question.budget(SEARCH_SHARE, least=GRACE)), form.place
+
+
+def _members(question: Question, points: Iterable[Point]) -> Iterator[Point]:
+    return map(_single_loop(question)[2], points)
+
+
+@once
 def _loop(question: Question) -> tuple[ParametricFamily, Ratio]:
     """A family and a controller in s. For a discrete loop they are a stand-in, with the same stable members."""
     budget = question.budget(least=GRACE)
-    family = question.stated.as_box() if question.kind == "interval" else question.stated
-    controller = question.feedback.ratio(budget)
+    family, feedback, _ = _single_loop(question)
+    controller = feedback.ratio(budget)
     if family.has_delay:
         return family, controller
     coefficients = family.characteristic(controller, budget)
@@ -62,16 +77,27 @@ def _characteristic(question: Question) -> list[fmpq_mpoly]:
     return [] if family.has_delay else family.characteristic(controller, question.budget(least=GRACE))
 
 
+def require_well_posed(question: Question) -> None:
+    """A loop whose degree can drop is refused, even if it has an unstable member."""
+    _loop(question)
+
+
+def is_box(question: Question) -> bool:
+    """Whether the family has real parameters only; and dead time only if it is one transfer function."""
+    return question.kind == "parametric" or not (question.plant.dynamic_blocks or question.plant.has_delay)
+
+
 def suits_edges(question: Question) -> bool:
-    return not question.plant.has_delay and is_affine(_characteristic(question))
+    return is_box(question) and not question.plant.has_delay and is_affine(_characteristic(question))
 
 
 def suits_exclusion(question: Question) -> bool:
-    return not suits_edges(question)
+    return is_box(question) and not suits_edges(question)
 
 
 def _determinant_size(question: Question) -> float:
-    return np.inf if question.plant.has_delay or suits_edges(question) else determinant_size(_characteristic(question))
+    is_needed = suits_exclusion(question) and not question.plant.has_delay
+    return determinant_size(_characteristic(question)) if is_needed else np.inf
 
 
 def has_small_determinant(question: Question) -> bool:
@@ -92,9 +118,9 @@ def _starts(question: Question) -> Array:
 
 
 def witness_among_corners(question: Question) -> Finding | None:
-    _characteristic(question)  # A loop whose degree can drop is refused, even if it has an unstable member.
-    found = refute_worst(question, single_loop_abscissae(question), question.plant.from_unit(_starts(question)))
-    return found or question.refuted([[low for low, _ in _ranges(question)]])
+    require_well_posed(question)
+    found = refute_worst(question, member_abscissae(question), question.plant.from_unit(_starts(question)))
+    return found or question.refuted(_members(question, [[low for low, _ in _ranges(question)]]))
 
 
 def witness_at_minus_one(question: Question) -> Finding | None:
@@ -104,13 +130,13 @@ def witness_at_minus_one(question: Question) -> Finding | None:
     if is_affine([lead]):
         slopes = (lead.derivative(axis)(*[0] * len(ranges)) for axis in range(len(ranges)))
         lowest = [low if slope > 0 else high for slope, (low, high) in zip(slopes, ranges, strict=True)]
-        return question.refuted([lowest] if lead(*lowest) <= 0 else [])
+        return question.refuted(_members(question, [lowest] if lead(*lowest) <= 0 else []))
     search = search_positive(lead, ranges, question.budget(SEARCH_SHARE))
     return _refuted_near(question, search.point) if search.steps is None else None
 
 
 def witness_uphill(question: Question) -> Finding | None:
-    return refute_uphill(question, single_loop_abscissae(question), _starts(question))
+    return refute_uphill(question, member_abscissae(question), _starts(question))
 
 
 def by_edges(question: Question) -> Finding:
@@ -124,7 +150,8 @@ def by_edges(question: Question) -> Finding:
     for corners in unstable_edges(coefficients, ranges, budget):
         start, end = ([ends[side] for ends, side in zip(ranges, corner, strict=True)] for corner in corners)
         first, second = (at_corner(coefficients, ranges, corner) for corner in corners)
-        if found := question.refuted(chain([start, end], points_to_try((start, end), first, second, budget))):
+        points = chain([start, end], points_to_try((start, end), first, second, budget))
+        if found := question.refuted(_members(question, points)):
             return found
     return undecided(TOUCHING)
 
@@ -155,7 +182,7 @@ def by_many_cells(question: Question, cells: int = CELLS) -> Finding:
         low, high = np.array([[float(end) for end in ends] for ends in box]).T
         unit = corners_and_inside(question, corners=16, inside=4)
         points = low * (1 - unit) + high * unit
-        found[:] = filter(None, [refute_worst(question, single_loop_abscissae(question), points, tries=1)])
+        found[:] = filter(None, [refute_worst(question, member_abscissae(question), points, tries=1)])
         return bool(found)
 
     try:
@@ -174,11 +201,11 @@ def by_many_cells(question: Question, cells: int = CELLS) -> Finding:
 
 def _refuted_near(question: Question, point: Point) -> Finding | None:
     """A clearly unstable member near this point; or else the point itself, or simple fractions close to it."""
-    centre = question.plant.to_unit(np.array([float(x) for x in point]))
-    steps = np.geomspace(1e-7, 0.1, 48)[:, None] * question.random.normal(size=(48, len(point)))
+    centre = question.plant.to_unit(np.array([*_members(question, [point])][0], dtype=float))
+    steps = np.geomspace(1e-7, 0.1, 48)[:, None] * question.random.normal(size=(48, len(centre)))
     nearby = question.plant.from_unit(np.clip(np.vstack([centre, centre + steps]), 0, 1))
-    found = refute_worst(question, single_loop_abscissae(question), nearby)
-    return found or question.refuted([point, *_simple_points(point, _ranges(question))])
+    found = refute_worst(question, member_abscissae(question), nearby)
+    return found or question.refuted(_members(question, [point, *_simple_points(point, _ranges(question))]))
 
 
 def _simple_points(point: Point, ranges: Ranges) -> Iterator[Point]:

@@ -114,7 +114,7 @@ class Question:
         wiring: Wiring = FEEDBACK,
         suspects: Array | Sequence[Array] = (),
     ) -> None:
-        self.plant, self.controller, self.suspects = plant, controller, suspects
+        self.plant, self.controller, self.wiring, self.suspects = plant, controller, wiring, suspects
         self.claim: Any = STABLE
         self.deadline, self.random, self.shared = deadline, np.random.default_rng(seed), dict[object, Any]()
         # All short steps share one grace, or theirs would add up.
@@ -211,20 +211,22 @@ class Question:
 class Prover:
     """One theorem, or one search for a witness. `attempt` gives None if it has nothing to say.
 
-    It takes families whose statement is of this `kind`, or of any kind if that is None, `when` they suit it,
+    It takes families whose statement is of this `kind` or these, or of any kind if that is None, `when` they suit it,
     and loops whose kind of time is among its `times`. Several loops with dead times go to those that `mix_delays`, and
-    to no others.
+    to no others. A `last_resort` is skipped when the claim is too close to call.
     """
 
-    kind: str | None
+    kind: str | tuple[str, ...] | None
     attempt: Callable[[Question], Finding | None]
     when: Callable[[Question], object] = lambda _: True
     claim: type = Stable
     times: tuple[str, ...] = (CONTINUOUS,)
     mix_delays: bool = False
+    last_resort: bool = False
 
     def accepts(self, question: Question) -> bool:
-        fits = question.kind and self.kind in (None, question.kind) and isinstance(question.claim, self.claim)
+        kinds = self.kind if isinstance(self.kind, tuple) else (self.kind or question.kind,)
+        fits = question.kind and question.kind in kinds and isinstance(question.claim, self.claim)
         fits = fits and self.mix_delays == question.plant.mixes_delays
         return bool(fits and question.time in self.times and self.when(question))
 

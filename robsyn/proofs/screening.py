@@ -1,8 +1,11 @@
 """Looks among a family's members, in floating point, for the least stable."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from robsyn.exact.budget import UNLIMITED
+from robsyn.loops.close import ClosedFamily
 from robsyn.models.families.family import Abscissae
 from robsyn.numerics.bilinear import growth_rates, polynomial_images
 from robsyn.numerics.polynomials import multiply, with_width
@@ -25,6 +28,27 @@ def single_loop_abscissae(question: Question) -> Abscissae:
             return growth_rates(roots(polynomial_images(d + n, period)), period)
         first = ((d != 0) | (n != 0)).any(axis=0).argmax()
         return abscissae(d[:, first:], n[:, first:], batch.delay)
+
+    return measure
+
+
+def member_abscissae(question: Question) -> Abscissae:
+    """A point that gives no loop, or that there is no time for, counts as stable. That costs at most a witness."""
+    if question.plant.shape == (1, 1) and question.kind in ("interval", "parametric"):
+        return single_loop_abscissae(question)
+
+    @np.errstate(all="ignore")
+    def measure(points: Array) -> Array:
+        found, closed = (
+            np.full(len(points), -np.inf),
+            ClosedFamily(question.plant, question.controller, question.wiring),
+        )
+        for row, point in enumerate(points):
+            if row and question.deadline.expired:
+                break
+            with suppress(ValueError):
+                found[row] = closed(point[None]).scores(["abscissa"])["abscissa"][0]
+        return found
 
     return measure
 

@@ -149,11 +149,10 @@ class Bracket:
         return Question(plant, self.controller, self.deadline.share(0.5), self.seed, self.wiring)
 
     def _score(self, plant: Family, name: str, points: Array) -> Array:
-        return ClosedFamily(plant, self.controller, self.wiring)(points).scores([name])[name]
+        return _score(plant, self.controller, self.wiring, name, points)
 
     def _about_norm(self, question: Question, stability: Finding, factor: float) -> Question:
-        measure = partial(self._score, question.plant, "hinf_norm")
-        return question.about(Below("hinf_norm", 1 / factor, self.wiring, stability, measure), self.deadline.share(0.7))
+        return about_norm(question, stability, factor, self.deadline.share(0.7))
 
     def _note_unproved(self, factor: float, why: str) -> None:
         if factor < self.least_unproved:
@@ -209,6 +208,16 @@ class Bracket:
 
     def certificate(self) -> Certificate | None:
         return verdict_of(self.proved.question, self.proved.finding).certificate if self.proved else None
+
+
+def _score(plant: Family, controller: control.LTI, wiring: Wiring, name: str, points: Array) -> Array:
+    return ClosedFamily(plant, controller, wiring)(points).scores([name])[name]
+
+
+def about_norm(question: Question, stability: Finding, factor: float, deadline: Deadline) -> Question:
+    """Whether the same loop keeps its `hinf_norm` to one over this factor."""
+    measure = partial(_score, question.plant, question.controller, question.wiring, "hinf_norm")
+    return question.about(Below("hinf_norm", 1 / factor, question.wiring, stability, measure), deadline)
 
 
 def _same_place(point: Array, family: Family, other: Family) -> Array:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from robsyn.loops.scores import badness
+from robsyn.loops.scores import LOAD_SCORES, TIME_SCORES, badness
 from robsyn.numerics.search import Climber, climb, exceeds
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
@@ -19,12 +19,15 @@ _ROUNDS, _FINEST_STEP = 16, 2e-3
 _ROUNDING = {"overshoot": 1e-6, "undershoot": 1e-6, "steady_error": 1e-9}
 
 
-def search_interior(scorer: Scorer, tried: Tried, deadline: Deadline) -> Tried:
-    """The plants tried, with the worst that a search from each score's worst plant finds."""
-    climbers = [_climber(tried, name, tried.worst(name), patient=False) for name in tried.scores]
+def search_interior(scorer: Scorer, tried: Tried, deadline: Deadline, settled: Collection[str] = ()) -> Tried:
+    """The plants tried, with the worst that a search finds from the worst plant of each score that is not `settled`."""
+    climbers = [_climber(tried, name, tried.worst(name), patient=False) for name in tried.scores if name not in settled]
     scattered = np.random.default_rng(tried.seed).random((_SCATTERED, len(tried.family.names)))
-    tried = replace(tried, searched=any(each.value < np.inf for each in climbers))
-    climb(partial(_badness, scorer, deadline), climbers, deadline, _FINEST_STEP, _ROUNDS, scattered)
+    tried = replace(tried, searched=bool(settled) or any(each.value < np.inf for each in climbers))
+    # Dynamic blocks have many coordinates, and their probes are too many to score in frequency and in time alike.
+    in_time = [each for each in climbers if each.key in TIME_SCORES + LOAD_SCORES or not tried.family.dynamic_blocks]
+    for group in (in_time, *([each] for each in climbers if all(each is not other for other in in_time))):
+        climb(partial(_badness, scorer, deadline), group, deadline, _FINEST_STEP, _ROUNDS, scattered)
     tried = replace(tried, searched=tried.searched and not deadline.expired)
     if not (places := [each.place for each in climbers if each.moved]):
         return tried

@@ -85,7 +85,7 @@ def test_the_proof_of_a_base_is_not_taken_for_its_perturbed_plant():
 def test_the_margin_of_several_loops_holds_the_true_one():
     # 1/(s + g)^3 under a gain of 1 needs g > 0.5, so the range 1.5 ± 0.5 can double.
     margin = rs.robustness_margin(rs.ParametricPlant(LAGS, {"g": (1, 2)}), [1, 1], time_limit=5)
-    assert margin.lower <= 2 <= margin.upper
+    assert 1.999 < margin.lower <= 2 <= margin.upper < 2.001
 
 
 @pytest.mark.parametrize(

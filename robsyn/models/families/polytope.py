@@ -11,9 +11,11 @@ import numpy as np
 from scipy import signal
 
 from robsyn.errors import InputError
+from robsyn.exact.polynomials import rational
 from robsyn.models.families.family import ExactPoint, Family
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.frozen import read_only
+from robsyn.models.members import exact_point
 from robsyn.models.statement import describe_system
 from robsyn.models.systems import from_matrices, labels_of
 from robsyn.models.transfer import TransferBatch
@@ -129,8 +131,14 @@ class PolytopicPlant(Family):
         return tuple(weights)
 
     def scaled(self, factor: Fraction) -> "PolytopicPlant":
-        mean, *corners = self.points(0, self.size)
-        return PolytopicPlant(self.member((1 - float(factor)) * mean + float(factor) * corner) for corner in corners)
+        """Worked out exactly and rounded once, so that the vertices of a box stay those of a box."""
+        stacks = [stack.copy() for stack in self._matrices]
+        for stack in stacks:
+            for i, j in np.argwhere((stack != stack[0]).any(axis=0)):
+                values = exact_point(stack[:, i, j])
+                mean = sum(values) / len(values)
+                stack[:, i, j] = [float(mean + rational(factor) * (value - mean)) for value in values]
+        return PolytopicPlant(from_matrices(each, self.dt, **self._labels) for each in zip(*stacks, strict=True))
 
     def traced_back(self, point: ExactPoint, factor: Fraction) -> tuple[Fraction, ExactPoint]:
         return factor, tuple(factor * weight + (1 - factor) / len(point) for weight in point)
