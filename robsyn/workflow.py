@@ -1,15 +1,16 @@
-"""Studies from files, joined with the report that their results are saved with."""
+"""Joins studies and verifications with the report, so that their results can draw and save themselves."""
 
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robsyn.errors import InputError, unknown_name
-from robsyn.support.files import PathLike
+from robsyn.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
     from robsyn.study.study import Results, Study
     from robsyn.study.summary import Summary
+    from robsyn.verification.result import Verification
 
 MAIN_EXAMPLE = "interval_reactor"
 _EXAMPLES = Path(__file__).with_name("examples")
@@ -121,3 +122,18 @@ def _render(results: "Results") -> str:
     from robsyn.report.page import render
 
     return render(results)
+
+
+def plot_verification(verification: "Verification", ax: Any, show: str | None, units: object) -> Any:
+    from robsyn.models.units import UnitNames
+    from robsyn.report.album import plot
+
+    return plot(verification, ax, show, UnitNames.read(units, verification.tried.family))
+
+
+def report_verification(verification: "Verification", path: PathLike, title: str, units: object) -> Path:
+    from robsyn.models.units import UnitNames
+    from robsyn.report.page import render_verification
+
+    file, labels = _as_path(path), UnitNames.read(units, verification.tried.family)
+    return write_text(file, render_verification(verification, str(title), labels))

@@ -1,24 +1,31 @@
 """What a run shows in the terminal."""
 
+import os
 import shlex
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+from robsyn.models.units import with_unit
+from robsyn.report.controllers import written
 from robsyn.report.wording import SCORE_TITLES, reason
 from robsyn.study.outcome import ControllerOutcome
-from robsyn.study.summary import Summary
+from robsyn.study.study import Results
 from robsyn.support.display import printable, shown
 from robsyn.support.progress import report_progress
 
 _STYLES = {"proved": "green", "sampled": "yellow"}
+# Between two columns, and at the two edges together.
+_GAP = 2
 
 
 @contextmanager
@@ -33,45 +40,75 @@ def progress_bar() -> Iterator[None]:
         yield
 
 
-def print_results(results: Summary, report: Path) -> None:
+def print_results(results: Results, report: Path) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
-    console.width = console.width if console.is_terminal else 200
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for title in ("Controller", "Stability", "Passed"):
-        table.add_column(title, overflow="fold")
-    for name in results.headline_scores:
-        table.add_column(SCORE_TITLES[name].split(",")[0], justify="right", overflow="fold")
-    for ranking in results.rankings:
-        for name in ranking:
-            outcome = results[name]
-            status = Text(outcome.status, _STYLES.get(outcome.status, "red"))
-            passed = Text(
-                outcome.passed_in_words, "red" if not outcome.passed else "green" if outcome.proved else "yellow"
-            )
-            scores = (shown(outcome.worst.get(score)) for score in results.headline_scores)
-            table.add_row(Text(printable(name)), status, passed, *scores)
-        table.add_section()
-    console.print(Text.assemble((printable(results.title), "bold"), ": worst scores among the plants tried"), table)
-    for name in (name for ranking in results.rankings for name in ranking if results[name].requirements):
-        console.print(Text(printable(name), "bold"))
-        _print_requirements(console, results[name], report.parent)
+    console.width = console.width if console.is_terminal or "COLUMNS" in os.environ else 200
+    console.print(Text.assemble((printable(results.title), "bold"), ": worst scores among the plants tried"))
+    for table in _tables(results, console.width):
+        console.print(table)
+    for name in (name for ranking in results.rankings for name in ranking):
+        if (outcome := results[name]).controller is not None:
+            brief = written(outcome.controller, outcome.parameters, results.study.units).brief
+            console.print(Text(printable(name), "bold"))
+            _print_indented(console, brief, 2)
+            _print_requirements(console, outcome, report.parent)
     remarks = (
         f"{name}: {remark}"
         for name, outcome in results.controllers.items()
         for remark in (*outcome.failures, *(outcome.verification.notes if outcome.verification else ()))
     )
-    for line in (*results.notes, *remarks, f"Report: {report.absolute()}\n"):
-        console.print(printable(line), soft_wrap=True)
+    for line in (*results.notes, *remarks):
+        console.print(printable(line), soft_wrap=not console.is_terminal)
+    console.print(printable(f"Report: {report.absolute()}\n"), soft_wrap=True)
+
+
+def _tables(results: Results, width: int) -> Iterator[Table]:
+    """No word is broken: the columns that do not fit go to a further table, beside the names again."""
+    outcomes = [results[name] for ranking in results.rankings for name in ranking]
+    names = [Text(printable(name)) for ranking in results.rankings for name in ranking]
+    columns = [
+        ("Stability", [Text(each.status, _STYLES.get(each.status, "red")) for each in outcomes]),
+        ("Passed", [Text(each.passed_in_words, _passed_style(each)) for each in outcomes]),
+    ]
+    for score in results.headline_scores:
+        title = printable(with_unit(SCORE_TITLES[score].split(",")[0], results.study.units.of_score(score)))
+        columns.append((title, [Text(shown(each.worst.get(score)), justify="right") for each in outcomes]))
+    first = min(_width("Controller", names), width // 2)
+    ends = set(accumulate(map(len, results.rankings)))
+    while columns:
+        used = accumulate(_width(*column) + _GAP for column in columns)
+        count = max(sum(first + _GAP + each <= width for each in used), 1)
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        table.add_column("Controller", overflow="fold", width=first)
+        for title, cells in columns[:count]:
+            table.add_column(title, justify=cells[0].justify or "left", width=_width(title, cells))
+        for number, row in enumerate(zip(names, *(cells for _, cells in columns[:count]), strict=True), 1):
+            table.add_row(*row, end_section=number in ends)
+        yield table
+        columns = columns[count:]
+
+
+def _width(title: str, cells: Sequence[Text]) -> int:
+    """A title may take several lines."""
+    return max(*map(cell_len, title.split()), *(cell.cell_len for cell in cells))
+
+
+def _passed_style(outcome: ControllerOutcome) -> str:
+    return "red" if not outcome.passed else "green" if outcome.proved else "yellow"
+
+
+def _print_indented(console: Console, text: str, indent: int) -> None:
+    for line in textwrap.wrap(text, max(console.width - indent, 20), break_long_words=False, break_on_hyphens=False):
+        console.print(" " * indent + printable(line), soft_wrap=True)
 
 
 def _print_requirements(console: Console, outcome: ControllerOutcome, directory: Path) -> None:
     for each in outcome.requirements:
         status = (each.status_in_words, _STYLES[each.status] if each.met else "red")
         console.print(Text.assemble(f"  {each.name} {each.bound}: ", status, f". {each.worst_in_words}"))
-        lines = textwrap.wrap(reason(each), max(console.width - 4, 20)) if each.status != "proved" else []
+        _print_indented(console, reason(each) * (each.status != "proved"), 4)
         if each.certificate:
             # On one line whatever its length, so that it can be copied.
-            lines.append(f"robsyn check {shlex.quote((directory / each.certificate).as_posix())}")
-        for line in lines:
-            console.print(f"    {printable(line)}", soft_wrap=True)
+            command = f"robsyn check {shlex.quote((directory / each.certificate).as_posix())}"
+            console.print(f"    {printable(command)}", soft_wrap=True)
     console.print()

@@ -27,7 +27,10 @@ def pid(
     Td: Number | Numbers | None = None,
     N: Number | Numbers | None = None,
 ) -> Design:
-    """From the parallel gains, or from those of `PID.standard`. Lists have a value for each loop of a diagonal one."""
+    """A PID with the gains that were given.
+
+    They are the parallel ones, or those of `PID.standard`. Lists have a value for each loop of a diagonal one.
+    """
     gains = _given(kp=kp, ki=ki, kd=kd, tf=tf, Kc=Kc, Ti=Ti, Td=Td, N=N)
     counts = {name: len(value) for name, value in gains.items() if is_list(value)}
     if not counts:

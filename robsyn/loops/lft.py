@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from robsyn.loops.base import Loops
-from robsyn.loops.norms import h2_norm, hinf_norm, response
+from robsyn.loops.norms import h2_norm, hinf_norm
 from robsyn.loops.scores import columns
 from robsyn.loops.state_loops import FEW_STATES
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.numerics.stability import abscissa, eigenvalues
+from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import NEVER, Deadline
 
@@ -40,7 +41,7 @@ class LftLoops(Loops):
         return [eigenvalues(loop.A) for loop in self.loops]
 
     def response(self, omega: Array) -> ComplexArray:
-        return np.array([[response(loop, each) for each in omega] for loop in self.loops])
+        return np.array([loop.at(CONTINUOUS.points(omega)) for loop in self.loops])
 
     def scores(
         self, names: Collection[str], scenario: Scenario | None = None, deadline: Deadline = NEVER

@@ -8,7 +8,7 @@ import numpy as np
 from robsyn.loops.base import Loops, Run, exact_runs
 from robsyn.loops.driven import DrivenLoops
 from robsyn.loops.frequency import state_margins
-from robsyn.loops.norms import hinf_norm, response
+from robsyn.loops.norms import hinf_norm
 from robsyn.loops.response.march import increments, trajectory
 from robsyn.loops.response.stepped_loops import SteppedLoops
 from robsyn.loops.scores import FLOORS, LOAD_SCORES, NORMS, OF_RUNS, TIME_SCORES, columns, unstable_scores
@@ -21,6 +21,7 @@ from robsyn.models.realisation import Realisation
 from robsyn.models.scenario import Scenario
 from robsyn.models.weights import Weighting
 from robsyn.numerics.stability import abscissa, is_stable
+from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import NEVER, Deadline
 
@@ -45,7 +46,7 @@ class StateSpaceLoops(Loops):
         return [loop.poles for loop in self.loops]
 
     def response(self, omega: Array) -> ComplexArray:
-        return np.array([[response(loop.channel("S"), each) for each in omega] for loop in self.loops])
+        return np.array([loop.channel("S").at(CONTINUOUS.points(omega)) for loop in self.loops])
 
     @np.errstate(all="ignore")
     def scores(

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from robsyn.loops.base import Run
-from robsyn.loops.response.fixed_step import run_stepped
+from robsyn.loops.response.fixed_step import SteppedRuns, run_stepped
 from robsyn.loops.response.oscillation import Trace, lasting_at_limits, meets_limits_late
 from robsyn.loops.response.stepped_loops import SteppedLoops
 from robsyn.models.scenario import Scenario
@@ -36,11 +36,20 @@ def stepped_scores(
 
 
 def stepped_runs(loops: SteppedLoops, scenario: Scenario, deadline: Deadline, stable: Iterable[bool]) -> list[Run]:
-    runs = run_stepped(loops, scenario, deadline)
-    time = np.concatenate([[0], runs.time, [scenario.duration]])
-    samples = np.pad(np.hstack([runs.errors, runs.controls]), [(0, 0), (0, 0), (1, 1)], mode="edge")
+    runs, found = run_stepped(loops, scenario, deadline), []
     unresolved = 0 if runs.converged else len(runs.time)
-    return [
-        Run(time, samples[row], {name: float(each[row]) for name, each in runs.scores.items()}, bool(calm), unresolved)
-        for row, calm in enumerate(stable)
-    ]
+    for row, calm in enumerate(stable):
+        scores = {name: float(each[row]) for name, each in runs.scores.items()}
+        found.append(Run(*_samples(runs, row, scenario), scores, bool(calm), unresolved))
+    return found
+
+
+def _samples(runs: SteppedRuns, row: int, scenario: Scenario) -> tuple[Array, Array]:
+    """The means, and the start of each step in which a control peaks or an event comes, as a mean hides a kick."""
+    means, kicks, step = np.vstack([runs.errors[row], runs.controls[row]]), runs.kicks[row], 2 * runs.time[0]
+    events = np.searchsorted(runs.time, scenario.breakpoints[:-1]).clip(max=len(runs.time) - 1)
+    at = np.union1d(events, np.abs(kicks).argmax(axis=1))
+    is_known = np.isfinite(kicks[:, at]) & np.isfinite(runs.controls[row][:, at])
+    starts = np.vstack([runs.errors[row][:, at], np.where(is_known, kicks[:, at], runs.controls[row][:, at])])
+    time = np.append(np.insert(runs.time, at, at * step), scenario.duration)
+    return time, np.column_stack([np.insert(means, at, starts, axis=1), means[:, -1]])

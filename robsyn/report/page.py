@@ -1,37 +1,37 @@
 """Puts the report together."""
 
 import hashlib
+import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from robsyn.design.result import Design
 from robsyn.errors import RobsynError
+from robsyn.models.units import UnitNames
+from robsyn.report.album import Album
+from robsyn.report.controllers import Written, written
 from robsyn.report.figure import Figure, draw
-from robsyn.report.loop_figures import loop_figures
-from robsyn.report.responses import response_figures
-from robsyn.report.study_figures import design_figures, study_figures
+from robsyn.report.responses import disturbance_pictures
+from robsyn.report.study_figures import design_figures, pi_region_figures, plot_figure, study_figures
 from robsyn.report.subject import Subject
-from robsyn.report.tables import (
-    TextTable,
-    controller_definition,
-    norm_table,
-    plant_table,
-    score_table,
-    worst_plant_table,
-)
+from robsyn.report.tables import TextTable, design_table, norm_table, plant_table, score_table, worst_plant_table
 from robsyn.report.wording import (
-    SCORE_TITLES,
     STATUS_SENTENCES,
     in_a_sentence,
     reason,
     requirements_met,
     scenario_in_words,
+    score_title,
 )
 from robsyn.study.outcome import ControllerOutcome
-from robsyn.study.study import Results
+from robsyn.study.study import Results, versions
 from robsyn.support.display import shown, shown_range
 from robsyn.support.progress import track
 from robsyn.verification.margin import RobustnessMargin, robustness_margin
+from robsyn.verification.result import Verification
 
 # These keep the page under 5 MB whatever the study; the other files of a run hold everything.
 _DETAILED_CONTROLLERS = 12
@@ -46,7 +46,9 @@ class Section:
     name: str
     anchor: str
     outcome: ControllerOutcome
-    definition: list[str] = field(default_factory=list)
+    method: str = ""
+    controller: Written | None = None
+    design: TextTable | None = None
     notes: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     tables: list[TextTable] = field(default_factory=list)
@@ -54,68 +56,93 @@ class Section:
     margin: RobustnessMargin | None = None
 
 
+def albums_of(results: Results) -> dict[str, Album]:
+    """For each controller that was found, from the best down."""
+    entries, albums = {trial.entry.name: trial.entry for trial in results.study.trials}, {}
+    for name in (name for ranking in results.rankings for name in ranking):
+        if verification := results[name].verification:
+            arguments = entries[name].arguments
+            aims = [results.rank_by, arguments.get("minimize"), *(arguments.get("require") or ())]
+            albums[name] = Album(Subject(verification, tuple(aim.lower() for aim in aims if aim), results.study.units))
+    return albums
+
+
 def render(results: Results) -> str:
-    """The report as one HTML page that needs nothing else."""
-    trials = {trial.entry.name: trial for trial in results.study.trials}
+    """A study's report, as one HTML page that needs nothing else."""
+    study, albums = results.study, albums_of(results)
+    entries = {trial.entry.name: trial.entry for trial in study.trials}
     ranked = [name for ranking in results.rankings for name in ranking]
-    subjects = {
-        name: Subject(trials[name], results[name].controller, verification, results.rank_by)
-        for name in ranked
-        if (verification := results[name].verification)
-    }
     sections = {name: Section(name, f"controller-{n}", results[name]) for n, name in enumerate(ranked, 1)}
-    detailed = list(subjects)[:_DETAILED_CONTROLLERS]
-    for name in track(subjects, "Drawing the report", len(subjects)):
-        _fill(sections[name], subjects[name], detailed=name in detailed)
-    environment = Environment(
-        loader=PackageLoader("robsyn.report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    environment.filters |= {"shown": shown, "in_a_sentence": in_a_sentence, "requirements_met": requirements_met}
-    environment.filters["scenario_in_words"] = scenario_in_words
-    environment.globals |= {"reason": reason, "shown_range": shown_range}
-    source = results.study.source
-    return environment.get_template("page.html.jinja").render(
-        results=results,
-        study=results.study,
-        trials=trials,
+    detailed = list(albums)[:_DETAILED_CONTROLLERS]
+    for name in track(albums, "Drawing the report", len(albums)):
+        _fill(sections[name], albums[name], detailed=name in detailed)
+    for name, section in sections.items():
+        section.method = (inspect.getdoc(entries[name].method.function) or "").partition("\n")[0].replace("`", "")
+    files = study.source.data_files
+    return _page(
+        "study",
+        study.units,
+        title=results.title,
         sections=sections,
-        figures=list(study_figures(results, {name: subjects[name] for name in detailed})),
-        undrawn=len(subjects) - len(detailed),
-        strict=any(subject.verification.strict for subject in subjects.values()),
-        titles=SCORE_TITLES,
-        sentences=STATUS_SENTENCES,
-        study_text=source.text[:_QUOTED_CHARACTERS],
-        digests={
-            path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in source.data_files if path.is_file()
-        },
+        figures=list(study_figures(results, {name: albums[name] for name in detailed})),
+        results=results,
+        study=study,
+        scenarios=[entries[ranking[0]].scenario for ranking in results.rankings],
+        undrawn=len(albums) - len(detailed),
+        strict=any(album.subject.verification.strict for album in albums.values()),
+        study_text=study.source.text[:_QUOTED_CHARACTERS],
+        digests={path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()},
     )
 
 
-def _fill(section: Section, subject: Subject, detailed: bool) -> None:
-    outcome, verification = section.outcome, subject.verification
-    section.definition = controller_definition(outcome.controller, outcome.parameters)
-    section.notes = list(outcome.notes)
-    section.tables = [score_table(verification, outcome.requirements)]
-    if not detailed or outcome.design is None:
+def render_verification(verification: Verification, title: str, units: UnitNames) -> str:
+    """The same for one verification, which has no study around it."""
+    album = Album(subject := Subject(verification, units=units))
+    outcome = ControllerOutcome.of(None, Design(subject.controller, {}, ""), verification)
+    _fill(section := Section("The controller", "controller-1", outcome), album, detailed=True)
+    section.figures += [
+        *pi_region_figures(subject.family, {"the controller": subject}),
+        *map(draw, disturbance_pictures(album.steps)),
+    ]
+    plant = repr(subject.family)[:_QUOTED_CHARACTERS]
+    return _page("verification", units, title=title, section=section, plant=plant, scenario=subject.scenario)
+
+
+def _page(template: str, units: UnitNames, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("robsyn.report", "templates"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    filters: Mapping[str, Any] = {
+        "shown": shown,
+        "in_a_sentence": in_a_sentence,
+        "requirements_met": requirements_met,
+        "score_title": lambda score: score_title(score, units),
+        "scenario_in_words": lambda scenario: scenario_in_words(scenario, units),
+    }
+    environment.filters |= filters
+    environment.globals |= {"reason": reason, "shown_range": shown_range, "sentences": STATUS_SENTENCES}
+    return environment.get_template(f"{template}.html.jinja").render(versions=versions(), **values)
+
+
+def _fill(section: Section, album: Album, detailed: bool) -> None:
+    outcome, subject = section.outcome, album.subject
+    section.controller = written(outcome.controller, outcome.parameters, subject.units)
+    section.design, section.notes = design_table(outcome.parameters), list(outcome.notes)
+    section.tables = [score_table(subject.verification, outcome.requirements, subject.units)]
+    if not detailed:
         return
     section.tables += filter(None, [worst_plant_table(subject), norm_table(outcome.norms)])
-    section.every_plant = plant_table(verification)
-    if subject.trial.nz2 is None:
-        section.figures += response_figures(subject)
-        if section.figures[0].svg:
-            section.notes += [f"In the nominal run: {note}" for note in subject.runs[0].notes]
-    section.figures += [*loop_figures(subject), *design_figures(outcome.design, subject)]
-    plant = subject.trial.plant
-    if subject.trial.nz2 is None and subject.linear and verification.tried.family.has_interior:
+    section.every_plant = plant_table(subject)
+    section.figures = [draw(album.makers[name], name.replace("_", " ").capitalize()) for name in album.on_page]
+    if not subject.wiring.lft and section.figures[0].columns:
+        notes = dict.fromkeys(note for step in album.steps.runs for note in step[0].notes)
+        section.notes += [f"In the nominal run: {note}" for note in notes if note not in outcome.notes]
+    section.figures += [*map(draw, album.extras()), *design_figures(section.name, outcome.design, subject)]
+    if not subject.wiring.lft and subject.family.is_linear and subject.family.has_interior:
         try:
-            section.margin = robustness_margin(plant, outcome.controller, time_limit=_MARGIN_SECONDS)
+            section.margin = robustness_margin(subject.family, outcome.controller, time_limit=_MARGIN_SECONDS)
         except RobsynError as error:
             section.notes.append(f"There is no robustness margin. {error}")
-    if (
-        section.margin
-        and section.margin.upper > 0
-        and len(shares := section.margin.ranking) > 1
-        and any(shares.values())
-    ):
+    if (margin := section.margin) and margin.upper > 0 and len(margin.ranking) > 1 and any(margin.ranking.values()):
         caption = "Each parameter's share in what limits the robustness margin."
-        section.figures.append(draw("The parameters that matter most", caption, section.margin.plot))
+        section.figures.append(plot_figure("The parameters that matter most", caption, margin.plot, subject.units))

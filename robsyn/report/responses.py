@@ -1,108 +1,142 @@
-"""Figures of responses in time."""
+"""Pictures of responses in time. With several channels each is a grid, with a column for each step."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from robsyn.loops.scores import LOAD_SCORES, TIME_SCORES
 from robsyn.models.systems import is_proper
-from robsyn.report.figure import Figure, draw
-from robsyn.report.subject import Subject
+from robsyn.models.units import with_unit
+from robsyn.report.experiments import Experiment
+from robsyn.report.picture import GUIDE, MOST_CHANNELS, Column, Picture, others, single_out
+from robsyn.report.subject import Mark, Subject
+from robsyn.report.wording import in_a_sentence
 from robsyn.simulation.result import Simulation
 from robsyn.support.arrays import Array
-from robsyn.support.plotting import BLUE, GREY, SERIES, SKY, VERMILION, literal
+from robsyn.support.display import shown
+from robsyn.support.plotting import literal
 
-_SAMPLES = 500
-_LINES_IN_PLACE_OF_A_BAND = 9
-
-
-def response_figures(subject: Subject) -> Iterator[Figure]:
-    plant, scenario = subject.trial.plant, subject.trial.entry.scenario
-    work = "in the scenario" if scenario else f"after a unit set-point step{'' if subject.linear else ', linearised'}"
-    output, control = (getattr(plant, name, name) for name in ("output", "input"))
-    caption = f"For {subject.scope}, {work}."
-    yield draw("Output", caption, partial(_family, subject=subject, signal="y", label=output))
-    yield draw("Control effort", caption, partial(_family, subject=subject, signal="u", label=control))
-    for panel in subject.controller.panels if subject.sampled_controller else ():
-        yield draw(panel.title, "For the nominal plant.", partial(_panel, subject=subject, signals=panel.signals))
+OUTPUT_SCORES = tuple(name for name in TIME_SCORES if name != "peak_control")
+_SAMPLES = 300
+_MOST_DISTURBANCES = 6
 
 
-def disturbance_figures(subject: Subject) -> Iterator[Figure]:
-    for name in list(subject.scenario.changes)[:6]:
-        yield draw(f"Disturbance: {name}", "As the scenario sets it.", partial(_panel, subject=subject, signals=[name]))
+def output_picture(steps: Experiment) -> Picture:
+    return _family_picture("Output", steps, "y", steps.subject.marks(OUTPUT_SCORES, "iae", "steady_error"))
 
 
-def comparison_figure(subjects: Mapping[str, Subject]) -> Figure:
-    def paint(ax: Any) -> None:
-        longest = max(
-            subjects.values(), key=lambda each: (each.verification.status != "refuted", each.scenario.duration)
-        )
-        runs = {name: subject.nominal_run(longest.scenario) for name, subject in subjects.items()}
-        time = np.linspace(0, longest.scenario.duration, _SAMPLES)
-        for name, run in runs.items():
-            drawn = ([], []) if run.unstable else (time, _sampled(run, "y", time)[0])
-            ax.plot(*drawn, linewidth=1.2, label=literal(name) + " (unstable)" * run.unstable)
-        _setpoint(ax, longest)
-        _keep_in_view(ax, list(runs.values()), "y")
-        ax.set(xlabel="time", ylabel=literal(getattr(longest.trial.plant, "output", "output")))
-
-    several = any(getattr(subject.controller, "ninputs", 1) > 1 for subject in subjects.values())
-    return draw("The controllers side by side", f"The {'first ' * several}output of the nominal plant.", paint)
+def control_picture(steps: Experiment) -> Picture:
+    return _family_picture("Control effort", steps, "u", steps.subject.marks(["peak_control"], "peak_control", "iae"))
 
 
-def _sampled(run: Simulation, signal: str, time: Array) -> Array:
-    """One row for each channel, with NaN after the run has ended."""
-    return np.array([np.interp(time, run.time, row, right=np.nan) for row in np.atleast_2d(run.signals[signal])])
+def load_picture(loads: Experiment) -> Picture:
+    return _family_picture("Load response", loads, "y", loads.subject.marks(LOAD_SCORES, "load_iae", "load_peak"))
 
 
-def _family(ax: Any, subject: Subject, signal: str, label: str) -> None:
-    runs, events = subject.runs, np.array(subject.scenario.breakpoints)
-    # Kicks and fast starts follow the events closely, so the samples crowd there.
-    early = events[:-1, None] + np.diff(events)[:, None] * np.geomspace(1e-4, 0.02, 12) if len(events) < 20 else []
-    time = np.unique(np.concatenate([np.linspace(0, events[-1], _SAMPLES), np.ravel(early)]))
-    values = np.array([_sampled(run, signal, time) for run in runs])
-    for channel in range(min(values.shape[1], len(SERIES))):
-        rows, single = values[:, channel], values.shape[1] == 1
-        tint, colour = (SKY, BLUE) if single else (SERIES[channel],) * 2
-        if len(runs) > _LINES_IN_PLACE_OF_A_BAND:
-            edges = np.fmin.reduce(rows), np.fmax.reduce(rows)
-            ax.fill_between(time, *edges, color=tint, alpha=0.3, linewidth=0, label="envelope" if single else None)
-        elif len(runs) > 1:
-            ax.plot(time, rows[1:].T, "-", color=tint, linewidth=0.7)[0].set_label("other plants" if single else None)
-        ax.plot(
-            time,
-            rows[0],
-            "-",
-            color=colour,
-            linewidth=1.3,
-            label="nominal" if single else f"{label} {channel}, nominal",
-        )
-        if single and 0 < subject.worst < len(runs):
-            ax.plot(time, rows[subject.worst], "-", color=VERMILION, linewidth=1.3, label=subject.worst_label)
-    if signal == "y":
-        _setpoint(ax, subject)
-    _keep_in_view(ax, runs, signal)
-    if signal == "u" and not subject.sampled_controller and not is_proper(subject.controller):
-        _leave_out_impulses(ax, values)
-    ax.set(xlabel="time", ylabel=literal(label))
+def law_pictures(steps: Experiment) -> Iterator[Picture]:
+    """The inner signals of a controller that has any to show."""
+    for panel in steps.subject.controller.panels if steps.subject.sampled_controller else ():
+        yield Picture.of(panel.title, "For the nominal plant.", partial(_named, steps=steps, signals=panel.signals))
 
 
-def _setpoint(ax: Any, subject: Subject) -> None:
-    run = subject.runs[0]
-    for index, level in enumerate(np.unique(np.atleast_2d(run.signals["r"]), axis=0)):
-        steps = np.unique([0, *np.flatnonzero(np.diff(level)) + 1, len(run.time) - 1])
-        label = None if index else "set-point"
-        ax.step(run.time[steps], level[steps], "--", where="post", color=GREY, linewidth=1, label=label)
+def disturbance_pictures(steps: Experiment) -> Iterator[Picture]:
+    for name in list(steps.subject.scenario.changes if steps.in_scenario else ())[:_MOST_DISTURBANCES]:
+        paint = partial(_named, steps=steps, signals=[name])
+        yield Picture.of(f"Disturbance: {name}", "As the scenario sets it.", paint)
 
 
-def _keep_in_view(ax: Any, runs: Sequence[Simulation], signal: str) -> None:
+def comparison_picture(rivals: Mapping[str, Experiment], score: str) -> Picture:
+    """Each controller on its own worst plant, if the score is one in time, and else on the nominal plant."""
+    first, signal = next(iter(rivals.values())), "u" if score == "peak_control" else "y"
+    in_time = score in (*TIME_SCORES, *LOAD_SCORES)
+    calm = {name: each for name, each in rivals.items() if not each.subject.has_unstable}
+    runs, labels = {}, {}
+    for name, each in rivals.items():
+        subject = each.subject
+        worst = in_time and name in calm and score in subject.asked
+        row = subject.row(score) if worst else 0
+        duration = max(other.duration for other in (calm or rivals).values())
+        own = [step[row : row + 1] for step in each.runs] if each.duration == duration else each.run([row], duration)
+        runs[name] = [run for step in own for run in step]
+        labels[name] = f"{name}: {shown(subject.worst_score(score))}" if worst else name + ", nominal" * in_time
+
+    def paint(ax: Any, step: int, channel: int) -> None:
+        drawn = {name: each[step] for name, each in runs.items() if each}
+        for name, run in drawn.items():
+            curve = ([], []) if run.unstable else _curve(rivals[name].subject, run, signal, channel)
+            ax.plot(*curve, linewidth=1.2, label=literal(labels[name]) + " (unstable)" * run.unstable)
+        _finish(ax, first, list(drawn.values()), signal, channel)
+
+    plant = f"the plant that gives it its worst {in_a_sentence(score)}" if in_time else "the nominal plant"
+    return _grid("The controllers side by side", f"Each on {plant}{first.words}.", first, signal, paint)
+
+
+def _grid(title: str, caption: str, steps: Experiment, signal: str, paint: Callable[..., None]) -> Picture:
+    channels = steps.subject.channels
+    count = len(channels.inputs if signal == "u" else channels.outputs)
+    if max(count, len(steps.stepped) * (not steps.in_scenario)) > MOST_CHANNELS:
+        caption += f" Only the first {MOST_CHANNELS} channels are drawn."
+    columns = [
+        Column([partial(paint, step=step, channel=channel) for channel in range(min(count, MOST_CHANNELS))], heading)
+        for step, heading in enumerate(steps.headings)
+    ]
+    return Picture(title, caption, columns)
+
+
+def _family_picture(title: str, steps: Experiment, signal: str, marks: Sequence[Mark]) -> Picture:
+    subject = steps.subject
+    if steps.in_scenario and subject.has_unstable:
+        marks = [Mark(subject.numbers.index(subject.tried.worst("abscissa")), (), marks[0].label, marks[0].colour)]
+
+    def paint(ax: Any, step: int, channel: int) -> None:
+        runs = steps.runs[step]
+        curves = [_curve(subject, run, signal, channel) for run in runs]
+        events = np.array(subject.scenario.breakpoints if steps.in_scenario else [0, steps.duration])
+        # Kicks and fast starts follow the events closely, so the samples crowd there.
+        early = events[:-1, None] + np.diff(events)[:, None] * np.geomspace(1e-5, 0.02, 14) if len(events) < 20 else []
+        time = np.unique(np.concatenate([np.linspace(0, events[-1], _SAMPLES), np.ravel(early)]))
+        values = np.array([np.interp(time, *curve, right=np.nan) for curve in curves])
+        others(ax, time, values)
+        single_out(ax, [mark for mark in marks if mark.row < len(runs)], curves.__getitem__)
+        _finish(ax, steps, runs, signal, channel)
+        if signal == "u" and not subject.sampled_controller and not is_proper(subject.controller):
+            _leave_out_impulses(ax, values)
+
+    caption = f"For {subject.scope}{steps.words}."
+    summed = {"iae", "ise", "itae", "load_iae", "load_ise"} & {name for mark in marks for name in mark.scores}
+    if summed and len(subject.channels.outputs if steps.load else subject.channels.tracked) > 1:
+        caption += f" An integral is the sum over the panels{' with a set-point' * (not steps.load)}."
+    return _grid(title, caption, steps, signal, paint)
+
+
+def _curve(subject: Subject, run: Simulation, signal: str, channel: int) -> tuple[Array, Array]:
+    """The run's own samples, so that no peak is lost. Those of a discrete plant are held, as they are scored."""
+    values = np.atleast_2d(run.signals[signal])[channel]
+    return (np.repeat(run.time, 2)[1:], np.repeat(values, 2)[:-1]) if subject.family.dt else (run.time, values)
+
+
+def _finish(ax: Any, steps: Experiment, runs: Sequence[Simulation], signal: str, channel: int) -> None:
+    subject, channels = steps.subject, steps.subject.channels
+    if signal == "y" and channel in channels.tracked and not steps.load:
+        run = max(runs, key=lambda each: each.time[-1])
+        level = np.broadcast_to(run.signals["r"], (len(channels.outputs), len(run.time)))[channel]
+        at = np.unique([0, *np.flatnonzero(np.diff(level)) + 1, len(run.time) - 1])
+        ax.step(run.time[at], level[at], where="post", label="set-point", zorder=1.5, **GUIDE)
+    _keep_in_view(ax, runs, signal, channel)
+    name = (channels.inputs if signal == "u" else channels.outputs)[channel]
+    label = {"y[0]": "output", "u[0]": "input"}.get(name, name) if channels.is_single else name
+    ax.set_xlabel(literal(with_unit("time", subject.units.time)))
+    ax.set_ylabel(literal(with_unit(label, subject.units.signals.get(name, ""))))
+
+
+def _keep_in_view(ax: Any, runs: Sequence[Simulation], signal: str, channel: int) -> None:
     """Runs that grow without end leave the picture, so that they do not flatten those that do not."""
-    calm = [run.signals[signal] for run in runs if not run.diverged and not run.unstable]
+    rows = [(run, np.atleast_2d(run.signals[signal])[channel]) for run in runs]
+    calm = [values for run, values in rows if not run.diverged and not run.unstable]
     if len(calm) < len(runs):
-        early = calm or [
-            run.signals[signal][..., : len(run.time) * (1 if run.unstable else 4) // 5 + 1] for run in runs
-        ]
+        early = calm or [values[: len(values) * (1 if run.unstable else 4) // 5 + 1] for run, values in rows]
         low, high = min(np.min(each) for each in early), max(np.max(each) for each in early)
         if high > low:
             ax.set_ylim(max(ax.get_ylim()[0], 2 * low - high), min(ax.get_ylim()[1], 2 * high - low))
@@ -115,13 +149,19 @@ def _leave_out_impulses(ax: Any, values: Array) -> None:
         ax.set_ylim(max(ax.get_ylim()[0], 1.5 * low - high / 2), min(ax.get_ylim()[1], 1.5 * high - low / 2))
 
 
-def _panel(ax: Any, subject: Subject, signals: Sequence[str]) -> None:
-    run = subject.runs[0]
-    time = np.linspace(0, run.time[-1], 2 * _SAMPLES)
-    rows = np.array([_sampled(run, name, time)[0] for name in signals])
-    for name, row in zip(signals, rows, strict=True):
-        ax.plot(time, row, linewidth=1.2, label=literal(name) if len(signals) > 1 else None)
-    sizes = np.median(np.abs(rows), axis=1)
+def _named(ax: Any, steps: Experiment, signals: Sequence[str]) -> None:
+    """These signals of the nominal run. A disturbance that goes by channel has a line for each."""
+    run, subject = steps.runs[0][0], steps.subject
+    time, rows = np.linspace(0, run.time[-1], 3 * _SAMPLES), {}
+    for signal in signals:
+        values = np.atleast_2d(run.signals[signal])
+        names = subject.channels.inputs if signal == "input_disturbance" else subject.channels.outputs
+        for name, row in zip(names if len(values) > 1 else [signal], values, strict=True):
+            rows[name] = np.interp(time, run.time, row)
+    labels = [literal(with_unit(name, subject.units.signals.get(name, ""))) for name in rows]
+    for label, row in zip(labels, rows.values(), strict=True):
+        ax.plot(time, row, linewidth=1.2, label=label if len(rows) > 1 else None)
+    sizes = np.median(np.abs(list(rows.values())), axis=1)
     if sizes.min() > 0 and sizes.max() > 20 * sizes.min():
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())))
-    ax.set(xlabel="time", ylabel=literal(signals[0]) if len(signals) == 1 else "")
+    ax.set(xlabel=literal(with_unit("time", subject.units.time)), ylabel=labels[0] if len(rows) == 1 else "")

@@ -1,38 +1,70 @@
-"""One verified controller, with the plants and runs that its figures show."""
+"""One verified controller, with the plants that its pictures show and those that they single out."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from robsyn import limits
 from robsyn.loops.base import Loops
 from robsyn.loops.close import ClosedFamily, Wiring
+from robsyn.loops.scores import TIME_SCORES
+from robsyn.loops.state_loops import FEW_STATES
+from robsyn.models.channels import Channels
+from robsyn.models.families.family import Family
 from robsyn.models.families.plant_set import PlantSet
 from robsyn.models.laws import SampledController
 from robsyn.models.scenario import Scenario
+from robsyn.models.units import UnitNames
 from robsyn.report.wording import in_a_sentence
-from robsyn.simulation.linear_runs import response_time
-from robsyn.simulation.result import Simulation
-from robsyn.simulation.simulate import run_members
-from robsyn.study.run import Trial
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT
+from robsyn.support.display import shown
+from robsyn.support.plotting import BLUE, SERIES, SKY
 from robsyn.verification.nonlinear import NonlinearScorer
 from robsyn.verification.result import Verification
+from robsyn.verification.sweep import Tried
+
+# How many plants are drawn, by what a run of one costs.
+_CHEAP, _COSTLY, _VERY_COSTLY = 140, 40, 9
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A plant that a picture singles out: its row among those drawn, and the scores on which it is the worst."""
+
+    row: int
+    scores: tuple[str, ...]
+    label: str
+    colour: str
 
 
 @dataclass(frozen=True)
 class Subject:
-    trial: Trial
-    controller: Any
+    """`aims` are the scores that the controller was ranked or tuned on."""
+
     verification: Verification
-    rank_by: str
+    aims: tuple[str, ...] = ()
+    units: UnitNames = field(default_factory=UnitNames)
 
     @property
-    def linear(self) -> bool:
-        return self.trial.plant.is_linear
+    def tried(self) -> Tried:
+        return self.verification.tried
+
+    @property
+    def family(self) -> Family:
+        return self.tried.family
+
+    @property
+    def _loop(self) -> tuple[Any, Wiring, Scenario | None]:
+        assert self.verification.loop is not None
+        return self.verification.loop
+
+    controller = property(lambda self: self._loop[0])
+    wiring = property(lambda self: self._loop[1])
+    scenario = property(lambda self: self._loop[2])
 
     @property
     def sampled_controller(self) -> bool:
@@ -44,83 +76,114 @@ class Subject:
         return getattr(self.controller, "dt", 0) or 0
 
     @cached_property
+    def channels(self) -> Channels:
+        tracked = self.wiring.tracked or range(self.family.shape[0])
+        return Channels.of(self.family, [f"y[{index}]" for index in tracked])
+
+    @cached_property
+    def asked(self) -> tuple[str, ...]:
+        """The scores that decide, each of which gets the picture behind it."""
+        names = dict.fromkeys([*self.aims, *self.verification.limits])
+        return tuple(name for name in names if name in self.tried.scores)
+
+    @property
+    def has_unstable(self) -> bool:
+        return "abscissa" in self.tried.scores and bool(self.tried.scores["abscissa"].max() >= 0)
+
+    def worst_score(self, name: str) -> float:
+        return float(self.tried.scores[name][self.tried.worst(name)])
+
+    def telling(self, names: Collection[str]) -> str | None:
+        """The first of these scores that is finite on some plant."""
+        return next((name for name in names if np.isfinite(self.tried.scores.get(name, np.inf)).any()), None)
+
+    @cached_property
     def telling_score(self) -> str:
-        """The score whose worst plant is singled out: the ranking one, if no plant is unstable and it is finite."""
-        scores = self.verification.scores
-        if "abscissa" in scores and scores["abscissa"].max() >= 0:
+        """The score whose worst plant stands for the family's worst."""
+        if self.has_unstable:
             return "abscissa"
-        varying = (
-            name for name in (self.rank_by, "steady_error", "ms") if name in scores and np.isfinite(scores[name]).any()
-        )
-        return next(varying, self.rank_by if self.rank_by in scores else "iae")
+        names = [*self.aims[:1], "iae", "hinf_norm", "steady_error", "ms", *self.tried.scores]
+        return self.telling(names) or next(iter(self.tried.scores))
+
+    def marks(self, names: Collection[str], *usual: str) -> list[Mark]:
+        """The worst plant on each of these scores that is asked for, or else on the first `usual` one that tells."""
+        if self.has_unstable:
+            label = f"{self.tried.label(self.tried.worst('abscissa'))}: unstable"
+            return [Mark(self.row("abscissa"), (), label, SERIES[1])]
+        by_row: dict[int, list[str]] = {}
+        for name in [name for name in self.asked if name in names] or filter(None, [self.telling(usual)]):
+            by_row.setdefault(self.row(name), []).append(name)
+        colours = cycle(colour for colour in SERIES if colour not in (BLUE, SKY))
+        return [
+            Mark(row, tuple(scores), self._label(scores), next(colours) if row else BLUE)
+            for row, scores in by_row.items()
+        ]
+
+    def _label(self, scores: list[str]) -> str:
+        values = ", ".join(f"{in_a_sentence(name)} {shown(self.worst_score(name))}" for name in scores)
+        plant = self.tried.label(self.tried.worst(scores[0]))
+        return f"{plant}: {'worst ' * (scores != ['abscissa'])}{values}" if len(self.tried) > 1 else values
 
     @cached_property
     def numbers(self) -> list[int]:
         """Which of the plants tried are drawn: the nominal one, each score's worst, and a seeded choice of the rest."""
-        tried = self.verification.tried
-        slow = not self.linear or tried.family.has_delay or self.trial.entry.scenario is not None
-        most = 9 if self.sampled_controller else 40 if slow else 140
-        chosen = [0, tried.worst(self.telling_score), *(tried.worst(name) for name in tried.scores)]
-        chosen += tried.family.landmarks
-        chosen += np.random.default_rng(0).choice(len(tried), min(most, len(tried)), replace=False).tolist()
-        return [number for number in dict.fromkeys(chosen) if number < len(tried)][:most]
-
-    @property
-    def worst(self) -> int:
-        """Where the plant that is singled out stands among those drawn."""
-        return self.numbers.index(self.verification.tried.worst(self.telling_score))
-
-    @property
-    def worst_label(self) -> str:
-        unstable = self.telling_score == "abscissa" and self.verification.scores["abscissa"].max() >= 0
-        return "unstable" if unstable else f"worst {in_a_sentence(self.telling_score)}"
+        tried, family = self.tried, self.family
+        most = _CHEAP
+        if not family.is_linear or family.has_delay or self.scenario is not None or family.shape != (1, 1):
+            most = _COSTLY
+        if self.sampled_controller or (getattr(family.nominal, "nstates", None) or 0) > FEW_STATES:
+            most = _VERY_COSTLY
+        usual = ("iae", "peak_control", "steady_error", "load_iae", "ms", "phase_margin", "abscissa")
+        singled_out = (self.telling_score, *self.asked, *(name for name in usual if name in tried.scores))
+        chosen = list(dict.fromkeys([0, *map(tried.worst, singled_out)]))
+        others = [*map(tried.worst, tried.scores), *(number for number in family.landmarks if number < len(tried))]
+        others += np.random.default_rng(0).choice(len(tried), min(most, len(tried)), replace=False).tolist()
+        return list(dict.fromkeys(chosen + others))[: max(most, len(chosen))]
 
     @property
     def scope(self) -> str:
-        drawn, tried = len(self.numbers), len(self.verification.tried)
+        drawn, tried = len(self.numbers), len(self.tried)
         if drawn == tried:
             return "the one plant" if tried == 1 else f"all {tried} plants tried"
         return f"{drawn} of the {tried:,} plants tried, the worst among them"
 
     @cached_property
     def points(self) -> Array:
-        return np.array([self.verification.tried.point(number) for number in self.numbers])
+        return np.array([self.tried.point(number) for number in self.numbers])
 
     @cached_property
-    def systems(self) -> PlantSet:
-        """The plants drawn, linearised if need be, at the level of the scenario where Ms is highest."""
-        family, scenario = self.verification.tried.family, self.trial.entry.scenario
-        if self.linear:
-            return PlantSet(map(family.member, self.points))
-        return PlantSet(
-            map(NonlinearScorer(family, self.controller, scenario, DEFAULT_TIME_LIMIT).least_robust, self.points)
-        )
+    def _scored_at_levels(self) -> list[str]:
+        """A nonlinear plant has each of these from its worst linearisation, which need not be that of its Ms."""
+        if self.family.is_linear or self.scenario is None:
+            return []
+        names = dict.fromkeys([*self.asked, "load_iae", "phase_margin", "abscissa"])
+        return [name for name in names if name in self.tried.scores and name not in (*TIME_SCORES, "ms")]
+
+    def row(self, score: str) -> int:
+        """Where the plant with the worst score stands among the `linear` ones. Those of `points` come first."""
+        if score in self._scored_at_levels:
+            return len(self.numbers) + self._scored_at_levels.index(score)
+        return self.numbers.index(self.tried.worst(score))
+
+    @cached_property
+    def linear(self) -> tuple[Family, Array]:
+        """The plants drawn, as points of a linear family."""
+        if self.family.is_linear:
+            return self.family, self.points
+        scorer = NonlinearScorer(self.family, self.controller, self.scenario, DEFAULT_TIME_LIMIT, self.wiring)
+        models = [scorer.least_robust(point) for point in self.points]
+        models += [scorer.least_robust(self.verification.worst(name).point, name) for name in self._scored_at_levels]
+        return PlantSet(models), np.arange(len(models), dtype=float)[:, None]
+
+    @property
+    def linearised(self) -> str:
+        """What to add to `scope` in a picture of the `linear` plants."""
+        return "" if self.family.is_linear else ", each linearised" + " where it is least robust" * bool(self.scenario)
+
+    @cached_property
+    def closed(self) -> ClosedFamily:
+        return ClosedFamily(self.linear[0], self.controller, self.wiring)
 
     @cached_property
     def loops(self) -> Loops:
-        wiring = Wiring(self.trial.nz2 is not None)
-        return ClosedFamily(self.systems, self.controller, wiring)(self.systems.points(0, len(self.systems)))
-
-    @cached_property
-    def scenario(self) -> Scenario:
-        """The study's, or else a unit step that lasts until the slowest stable plant has settled."""
-        if self.trial.entry.scenario is not None:
-            return self.trial.entry.scenario
-        settling = self.verification.scores["settling_time"]
-        slowest = settling[np.isfinite(settling)].max(initial=0)
-        slowest = min(slowest, limits.CONTROLLER_SAMPLES * self.period / 2) if self.period else slowest
-        return Scenario(float(f"{1.3 * slowest:.2g}") or response_time(self.systems, self.controller), setpoint=1)
-
-    def nominal_run(self, scenario: Scenario) -> Simulation:
-        """In the study's scenario, or in a unit step of another length."""
-        return (
-            self.runs[0]
-            if scenario == self.scenario
-            else run_members(self.systems, self.controller, scenario, self.systems.points(0, 1))[0]
-        )
-
-    @cached_property
-    def runs(self) -> list[Simulation]:
-        if self.linear or self.trial.entry.scenario is None:
-            return run_members(self.systems, self.controller, self.scenario, self.systems.points(0, len(self.systems)))
-        return run_members(self.verification.tried.family, self.controller, self.scenario, self.points)
+        return self.closed(self.linear[1])

@@ -1,20 +1,22 @@
 """The report's tables."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from robsyn.loops.scores import badness
-from robsyn.models.pid import PID
+from robsyn.models.units import UnitNames
 from robsyn.report.subject import Subject
-from robsyn.report.wording import SCORE_TITLES, in_a_sentence
+from robsyn.report.wording import SCORE_TITLES, in_a_sentence, score_title
 from robsyn.study.outcome import RequirementOutcome
 from robsyn.support.display import shown, shown_range
 from robsyn.verification.result import Verification
 
 LISTED_PLANTS = 300
+_CELL_LETTERS = 600
+_GAINS = ("kp", "ki", "kd", "tf")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]], fla
     return TextTable(title, header, [[shown(cell, 5) for cell in row] for row in rows], flagged)
 
 
-def score_table(verification: Verification, requirements: Sequence[RequirementOutcome]) -> TextTable:
+def score_table(verification: Verification, requirements: Sequence[RequirementOutcome], units: UnitNames) -> TextTable:
     required = {requirement.name: requirement for requirement in requirements}
     rows: list[list[Any]] = []
     brackets = {}
@@ -42,7 +44,7 @@ def score_table(verification: Verification, requirements: Sequence[RequirementOu
         limit = f"{required[name].bound}: {required[name].status_in_words}" if name in required else ""
         if name in required and (bracket := required[name].bracket):
             brackets[len(rows), 1] = shown_range(*bracket)
-        rows.append([SCORE_TITLES[name], values[worst], limit, values[0], values[best], where])
+        rows.append([score_title(name, units), values[worst], limit, values[0], values[best], where])
     missed = [index for index, name in enumerate(verification.scores) if name in required and not required[name].met]
     if len(verification.tried) == 1:
         return replace(
@@ -64,6 +66,8 @@ def worst_plant_table(subject: Subject) -> TextTable | None:
         title, values, system = "The unstable plant", verification.witness.parameters, verification.witness.plant
     if family.ranges:
         rows = [[name, shown(values[name], 8), *bounds] for name, bounds in family.ranges.items()]
+        in_words = family.in_words(verification.witness.point if verification.witness else worst.point, 6)
+        rows += [[block.name, in_words.get(block.name, ""), "", ""] for block in family.dynamic_blocks]
         return _table(title, ["Parameter", "Value", "Low", "High"], rows)
     rows = [[name, value] for name, value in values.items()] + [list(pair) for pair in coefficients(system)]
     return _table(title, ["Parameter", "Value"], rows)
@@ -85,13 +89,14 @@ def coefficients(system: Any) -> list[tuple[str, str]]:
     return []
 
 
-def controller_definition(controller: Any, parameters: Collection[str]) -> list[str]:
-    """A PID in each form that its design's parameters do not show, and any other controller by its coefficients."""
-    if not isinstance(controller, PID):
-        return [f"{name} = {text}" for name, text in coefficients(controller)]
-    terms = {"Kc": controller.kp, "Ti": controller.ki, "Td": controller.kd, "N": controller.kd}
-    standard = {name: value for name, value in controller.standard_gains.items() if terms[name] and controller.kp}
-    return [shown(form, 6) for form in ({} if "kp" in parameters else controller.gains, standard) if form]
+def design_table(parameters: Mapping[str, Any]) -> TextTable | None:
+    """What the method reports, but for the gains, which stand with the controller."""
+    rows = [
+        [name.replace("_", " "), shown(value.tolist() if isinstance(value, np.ndarray) else value, 6)[:_CELL_LETTERS]]
+        for name, value in parameters.items()
+        if name.partition("[")[0] not in _GAINS
+    ]
+    return TextTable("Settings and figures of the design", ["Name", "Value"], rows) if rows else None
 
 
 def norm_table(norms: dict[str, float]) -> TextTable | None:
@@ -103,12 +108,11 @@ def norm_table(norms: dict[str, float]) -> TextTable | None:
     return _table("Norms of the loop that was designed for", ["Norm", "Measured", "Bound"], rows) if rows else None
 
 
-def plant_table(verification: Verification) -> TextTable | None:
-    tried = verification.tried
+def plant_table(subject: Subject) -> TextTable | None:
+    tried = subject.tried
     if not 1 < len(tried) <= LISTED_PLANTS:
         return None
-    names = [
-        name for name in ("iae", "ise", "overshoot", "ms", "hinf_norm", "h2_norm", "abscissa") if name in tried.scores
-    ]
+    usual = ("iae", "ise", "overshoot", "ms", "hinf_norm", "h2_norm", "abscissa")
+    names = [name for name in dict.fromkeys([*subject.asked, *usual]) if name in tried.scores]
     rows = [[tried.label(number), *(tried.scores[name][number] for name in names)] for number in range(len(tried))]
     return _table(f"The scores of all {len(tried)} plants", ["Plant", *(SCORE_TITLES[name] for name in names)], rows)

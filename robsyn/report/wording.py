@@ -1,6 +1,7 @@
 """The words that the report and the terminal use for scores and verdicts."""
 
 from robsyn.models.scenario import Scenario, Schedule
+from robsyn.models.units import UnitNames, with_unit
 from robsyn.proofs.witness import NAMED_PARAMETERS
 from robsyn.study.outcome import ControllerOutcome, RequirementOutcome
 from robsyn.support.display import shown
@@ -45,6 +46,10 @@ STATUS_SENTENCES = {
 }
 
 
+def score_title(score: str, units: UnitNames) -> str:
+    return with_unit(SCORE_TITLES[score], units.of_score(score))
+
+
 def in_a_sentence(score: str) -> str:
     """A score's name without its unit, and in lower case unless it is an abbreviation."""
     first, *rest = SCORE_TITLES[score].split(",")[0].split()
@@ -70,7 +75,7 @@ def reason(required: RequirementOutcome) -> str:
     return required.explanation + f" That member has {shown(required.witness, 6)}." * unnamed
 
 
-def scenario_in_words(scenario: Scenario) -> str:
+def scenario_in_words(scenario: Scenario, units: UnitNames) -> str:
     """What follows "The scenario" in a sentence."""
 
     def steps(schedule: Schedule) -> str:
@@ -81,5 +86,10 @@ def scenario_in_words(scenario: Scenario) -> str:
         setpoints = f"set-point {steps(scenario.setpoint)}"
     else:
         setpoints = "; ".join(f"{name} set to {steps(each)}" for name, each in scenario.setpoint.items())
-    start = f", and starts at {shown(scenario.start, 6)}" * bool(scenario.start)
-    return f"lasts {shown(scenario.duration, 6)}, with {setpoints or 'set-points of 0'}{start}"
+    others = {"limits on the input": scenario.limits, "noise": scenario.noise, "a start at": scenario.start}
+    parts = [
+        setpoints or "set-points of 0",
+        *(f"{words} {shown(value, 6)}" for words, value in others.items() if value),
+    ]
+    parts += ["anti-windup"] * bool(scenario.limits and scenario.anti_windup)
+    return f"lasts {shown(scenario.duration, 6)} {units.time}".strip() + f", with {'; '.join(parts)}"

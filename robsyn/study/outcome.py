@@ -109,14 +109,18 @@ class ControllerOutcome:
 
     @classmethod
     def of(
-        cls, entry: Entry, design: Design, verification: Verification, brackets: Mapping[str, Bracket] | None = None
+        cls,
+        entry: Entry | None,
+        design: Design,
+        verification: Verification,
+        brackets: Mapping[str, Bracket] | None = None,
     ) -> "ControllerOutcome":
         brackets = brackets or {}
         norms = {name: getattr(design, name, None) for name in _NORMS}
         # A plain gain takes on the period of a discrete plant only when it is verified.
         discrete = bool(getattr(verification.controller, "dt", 0))
         return cls(
-            entry.method.name,
+            entry.method.name if entry else design.method,
             verification.status,
             verification.passed,
             design.parameters,

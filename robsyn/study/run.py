@@ -9,7 +9,6 @@ from numpy.linalg import LinAlgError
 
 from robsyn.design.result import Design
 from robsyn.errors import DesignError
-from robsyn.models.channels import Channels
 from robsyn.models.families.family import Family
 from robsyn.study.entry import Entry
 from robsyn.study.outcome import ControllerOutcome
@@ -35,10 +34,6 @@ class Trial:
     strict: bool = False
     weights: dict[str, Any] = field(default_factory=dict)
     tracked: Collection[str] | None = None
-
-    @property
-    def channels(self) -> Channels:
-        return self.entry.scenario.channels if self.entry.scenario else Channels.of(self.plant, self.tracked)
 
     def design(self) -> Design | ControllerOutcome:
         """The design, or else the outcome that says why there is none."""

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from robsyn.models.channels import Channels
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number, truth_value, whole_number
 from robsyn.models.scenario import Scenario
+from robsyn.models.units import UnitNames
 from robsyn.models.weights import read_weightings
 from robsyn.study.entry import Entry, read_arguments, read_entry, read_method, read_scenario, read_weight_table
 from robsyn.study.export import save_all, with_certificate_files
@@ -25,11 +27,11 @@ from robsyn.study.plants import read_plant
 from robsyn.study.run import Trial, run_trials
 from robsyn.study.summary import Summary
 from robsyn.study.table import Source, Table, choice
-from robsyn.support.files import PathLike
+from robsyn.support.files import PathLike, write_text
 from robsyn.support.parallel import check_executor
 
 _KEYS = ("format", "title", "description", "rank_by", "seed", "time_limit", "strict", "encoding", "tracked")
-_TABLES = ("plant", "controllers", "scenario", "require", "tradeoff", *NORMS.values())
+_TABLES = ("plant", "controllers", "scenario", "require", "tradeoff", "units", *NORMS.values())
 # Up to this many plants, a controller's whole verification is one task for a worker.
 _FEW_PLANTS = 64
 _LIBRARIES = ("numpy", "scipy", "control", "slycot", "python-flint", "cvxpy", "clarabel", "scs", "casadi")
@@ -50,6 +52,7 @@ class Study:
     source: Source = field(repr=False)
     # The report is a layer above this one, so whoever reads a study hands over the function that writes it.
     render: Callable[["Results"], str] = field(repr=False)
+    units: UnitNames = field(default_factory=UnitNames, repr=False)
 
     def run(self, executor: ExecutorLike | None = None, strict: bool = False) -> "Results":
         """Design and verify every controller, on the workers of an executor or Dask client if one is given.
@@ -92,10 +95,8 @@ class Results(Summary):
             tuple(sorted(names, key=lambda name: _standing(controllers[name], study.rank_by)))
             for names in rivals.values()
         )
-        versions = {"robsyn": __version__, "python": platform.python_version()}
-        versions |= {name: version(name) for name in _LIBRARIES}
         return cls(
-            study.title, controllers, rankings, study.rank_by, notes, study.source.text, versions, study, tradeoff
+            study.title, controllers, rankings, study.rank_by, notes, study.source.text, versions(), study, tradeoff
         )
 
     def save(self, directory: PathLike) -> Path:
@@ -104,6 +105,20 @@ class Results(Summary):
         Nothing in the directory changes until all of them are ready.
         """
         return save_all(Path(directory), self, self.study.render(self))
+
+    def report(self, path: PathLike) -> Path:
+        """Write the report alone, and give its path. The certificates that it names are written by `save`."""
+        return write_text(path, self.study.render(self))
+
+
+@cache
+def _installed() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
+
+
+def versions() -> dict[str, str]:
+    """Of all that a result depends on."""
+    return {"robsyn": __version__, "python": platform.python_version()} | _installed()
 
 
 def _standing(outcome: ControllerOutcome, rank_by: str) -> tuple[Any, ...]:
@@ -163,8 +178,10 @@ def read_study(path: Path, render: Callable[[Results], str]) -> Study:
     # All controllers are measured on the same channels, whichever of them a method was asked to lower.
     nz2 = next((entry.arguments["nz2"] for entry in entries if "nz2" in entry.arguments), 0) if generalised else None
     trials = tuple(Trial(entry, plant, require, nz2, time_limit, seed, strict, weights, tracked) for entry in entries)
+    with (table := top.child(values.get("units", {}), "units")).located():
+        units = UnitNames.read(table.entries, plant)
     return Study(
-        title or path.stem, description, plant, scenario, require, rank_by, trials, tradeoff, top.source, render
+        title or path.stem, description, plant, scenario, require, rank_by, trials, tradeoff, top.source, render, units
     )
 
 

@@ -65,10 +65,10 @@ class NonlinearScorer:
             for time, model in plant.linearisations(point, self.scenario, gain)
         ]
 
-    def least_robust(self, point: Array) -> control.StateSpace:
-        """The member's linear model at the working point with the highest Ms."""
+    def least_robust(self, point: Array, score: str = "ms") -> control.StateSpace:
+        """The member's linear model at the working point where this score is worst."""
         models = [model for *_, model in self.linearised(point[None])]
-        return models[int(self._linear_scores(models, ["ms"])["ms"].argmax())]
+        return models[int(badness(score, self._linear_scores(models, [score])[score]).argmax())]
 
     def __call__(self, points: Array, names: Collection[str]) -> dict[str, Array]:
         scores = {}

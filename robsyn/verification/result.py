@@ -1,10 +1,12 @@
 """What verification returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 import control
+from matplotlib.axes import Axes
 
 from robsyn.loops.close import Wiring
 from robsyn.loops.scores import score_name
@@ -16,6 +18,7 @@ from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.verdict import Verdict, Witness
 from robsyn.support.arrays import Array
 from robsyn.support.display import html_table
+from robsyn.support.files import PathLike
 from robsyn.verification.requirements import Requirement
 from robsyn.verification.sweep import Tried
 
@@ -151,6 +154,65 @@ class Verification:
         index, family = self.tried.worst(name), self.tried.family
         point, value = self.tried.point(index), float(self.scores[name][index])
         return Worst(name, value, family.member(point), self.tried.label(index), family.named(point), point)
+
+    def plot(self, ax: Axes | None = None, show: str | None = None, units: Mapping[str, str] | None = None) -> Any:
+        """Draw the family's responses, with the worst plant singled out.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            A grid of panels, as for several loops, takes its place.
+        show : str, optional
+            A score, for the response behind it; or "output", "control", "load", "poles", "nyquist", "bode",
+            "nyquist_input" or "bode_input". By default the output, or a generalised plant's `hinf_norm`.
+        units : dict, optional
+            Labels for "time", "output" and "input", and for single signals by name.
+
+        Returns
+        -------
+        Axes, or an array of them
+
+        Raises
+        ------
+        InputError
+            If the loop has no such picture.
+
+        Examples
+        --------
+        >>> verify("1/(s + 1)^2", "1 + 1/s").plot(show="load_iae", units={"time": "min"}).get_xlabel()
+        'time (min)'
+        """
+        from robsyn.workflow import plot_verification
+
+        return plot_verification(self, ax, show, units)
+
+    def report(self, path: PathLike, title: str = "Verification", units: Mapping[str, str] | None = None) -> Path:
+        """Write this result as one HTML page, with the figures and tables of a study's report.
+
+        Parameters
+        ----------
+        path : path
+        title : str
+        units : dict, optional
+            As for `plot`.
+
+        Returns
+        -------
+        Path
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> verify("1/(s + 1)^2", "1 + 1/s", require={"ms": 2}).report("loop.html").name
+        'loop.html'
+        """
+        from robsyn.workflow import report_verification
+
+        return report_verification(self, path, title, units)
 
     def _summary(self) -> list[str]:
         statuses = (

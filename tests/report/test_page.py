@@ -6,6 +6,7 @@ from playwright.sync_api import sync_playwright
 
 import robsyn as rs
 from robsyn.workflow import example_names
+from tests.report.curves import assert_curves_match_tables
 from tests.studies import STUDY, load, with_many_vertices, with_plant
 
 HOSTILE = "<script>alert(1)</script> $x^$ =1"
@@ -30,19 +31,21 @@ def opened(browser, report):
     page.goto(report.as_uri())
     assert events == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.locator("figure svg").count() == page.locator("figure").count() > 0
+    assert page.locator("figure .panels").count() == page.locator("figure").count() > 0
     return page
 
 
 def test_the_main_report(browser, tmp_path):
-    page = opened(browser, rs.example("interval_reactor").run().save(tmp_path))
+    page = opened(browser, (results := rs.example("interval_reactor").run()).save(tmp_path))
+    assert_curves_match_tables(results)
     verdicts = page.locator("#verdicts li").all_inner_texts()
     assert len(verdicts) == 3
     assert all("proved to stabilise every plant" in verdict for verdict in verdicts)
     assert page.locator("#ranking tbody th").all_inner_texts() == ["tuned", "algebraic", "installed"]
-    assert "28.88" in page.locator("#ranking tbody tr").nth(1).inner_text()
+    assert "28.88" in page.locator("#ranking tbody tr:not(.gains)").nth(1).inner_text()
+    assert page.locator("#ranking .gains").nth(2).inner_text().strip() == "PI: kp = -1, ki = -0.02"
     titles = page.locator("figcaption b").all_inner_texts()
-    for title in ("Every stabilising PI controller", "Output", "Control effort", "Closed-loop poles", "Sensitivity"):
+    for title in ("Every stabilising PI controller", "Output", "Control effort", "Nyquist plot", "Open-loop Bode plot"):
         assert f"{title}." in titles
     text = page.locator("body").inner_text()
     for words in (
@@ -50,10 +53,11 @@ def test_the_main_report(browser, tmp_path):
         "What is proved",
         "What is sampled",
         "Robustness margin",
-        "worst IAE: vertex",
+        "worst IAE 28.88",
+        "Kc = -1, Ti = 50",
     ):
         assert words in text
-    assert page.locator("#controller-2 details tbody tr").count() >= 129
+    assert page.locator("#controller-2 > details tbody tr").count() >= 129
     assert "[controllers.algebraic]" in page.locator("#reproduce").inner_text()
 
 
@@ -67,7 +71,7 @@ def test_users_text_stays_text_and_a_refutation_shows_its_witness(browser, tmp_p
 
 
 FIGURES = {
-    "dead_time": ["Every stabilising PI controller", "The parameters that matter most"],
+    "dead_time": ["Every stabilising PI controller", "Load response", "The parameters that matter most"],
     "sampled_loop": ["Closed-loop poles", "Sensitivity", "The parameters that matter most"],
     "two_masses": ["H2 against H∞", "Singular values", "Poles in their region"],
     "parallel_reactor": ["Small-gain condition", "Disturbance: ", "Control effort"],
@@ -81,8 +85,9 @@ FIGURES = {
 def test_each_embedded_study_passes_and_is_drawn(browser, tmp_path, name):
     results = rs.example(name).run()
     assert results.passed
+    assert_curves_match_tables(results)
     titles = " ".join(opened(browser, results.save(tmp_path)).locator("figcaption b").all_inner_texts())
-    assert all(title in titles for title in FIGURES[name])
+    assert all(title in titles for title in FIGURES.get(name, ["Output"]))
     assert {key: each.worst for key, each in rs.load_results(tmp_path).controllers.items()} == {
         key: each.worst for key, each in results.controllers.items()
     }
@@ -121,4 +126,16 @@ ODD_STUDIES = {
 @pytest.mark.parametrize("name", ODD_STUDIES)
 def test_every_figure_of_an_odd_study_is_drawn(tmp_path, name):
     page = load(tmp_path, with_plant(*ODD_STUDIES[name])).run().save(tmp_path).read_text(encoding="utf-8")
-    assert page.count("<svg") == page.count("<figure") >= 3
+    assert page.count('class="panels"') == page.count("<figure") >= 3
+
+
+def test_a_script_gets_the_page_without_a_study(browser, tmp_path):
+    plants = rs.PlantSet(["2/((3*s + 1)*(s + 1))", "3/((2*s + 1)*(s + 1))"], labels=["Low flow", "High flow"])
+    result = rs.verify(plants, rs.PID.standard(1.5, 4), require={"ms": 2, "load_peak": 0.1})
+    page = opened(browser, result.report(tmp_path / "new" / "loop.html", HOSTILE, {"time": "min", "output": HOSTILE}))
+    text = page.locator("body").inner_text()
+    assert page.locator("script").count() == 0
+    assert page.title() == HOSTILE
+    for words in ("not passed", "Load response", "High flow: worst load peak", "Kc = 1.5, Ti = 4 min", "(rad/min)"):
+        assert words in text
+    assert f"output ({HOSTILE})" in text

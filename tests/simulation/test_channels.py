@@ -203,7 +203,7 @@ def test_a_study_states_the_same(tmp_path):
     results = load(tmp_path, STUDY).run()
     assert results["pair"].verification.scores["iae"][0] == pytest.approx(run.iae)
     page = results.save(tmp_path).read_text(encoding="utf-8")
-    assert page.count("<svg") == page.count("<figure")
+    assert page.count('class="panels"') == page.count("<figure")
     assert rs.load_results(tmp_path)["pair"].actuation.limits == LIMITS
     with pytest.raises(rs.InputError, match="line.*botom"):
         load(tmp_path, STUDY.replace("setpoint.top", "setpoint.botom"))

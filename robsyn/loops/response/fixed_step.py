@@ -35,6 +35,8 @@ class SteppedRuns:
     errors: Array
     controls: Array
     scores: dict[str, Array]
+    # The controls as each step begins, where a kick has its full height.
+    kicks: Array
     converged: bool = True
 
 
@@ -47,9 +49,13 @@ def run_stepped(loops: SteppedLoops, scenario: Scenario, deadline: Deadline) -> 
     while steps < MOST_STEPS:
         steps *= 2
         fine = _run(loops, scenario, steps)
-        agree = all(np.allclose(coarse.scores[name], fine.scores[name], rtol=_AGREEMENT, atol=0) for name in _COMPARED)
-        # Steps that are too long can make a stable loop diverge, so agreement on that takes finer ones.
-        if agree and (np.isfinite(fine.scores["iae"]).all() or steps >= MOST_STEPS // 8):
+        agree, sharp = (
+            all(np.allclose(coarse.scores[name], fine.scores[name], rtol=_AGREEMENT, atol=0) for name in names)
+            for names in (_COMPARED, ["peak_control"])
+        )
+        # Steps that are too long can make a stable loop diverge, or cut off a sharp peak, so those take finer ones.
+        is_enough = steps >= MOST_STEPS // 8 or (np.isfinite(fine.scores["iae"]).all() and (sharp or deadline.expired))
+        if agree and is_enough:
             return fine
         coarse = fine
         if deadline.expired:
@@ -170,7 +176,7 @@ def _run(loops: SteppedLoops, scenario: Scenario, steps: int) -> SteppedRuns:
         # An ideal derivative sees each time step as a jump, so only its mean over the step is true.
         jolted = jolts(scenario, loops.impulse_share) or scenario.noise
         firsts = np.where(loops.own(loops.ideal)[:, None], np.copysign(np.inf, firsts) if jolted else controls, firsts)
-    peak = np.abs(np.clip(firsts, *limit_arrays(scenario))).max(axis=(0, 2))
+    kicks = np.clip(firsts, *limit_arrays(scenario)).transpose(1, 2, 0)
     sizes = np.abs(errors).max(axis=2)
     lost = np.logical_or.accumulate(
         ~(sizes <= np.minimum(_DIVERGED * _explained(scenario, driving, noise, sizes), 1e100))
@@ -183,10 +189,9 @@ def _run(loops: SteppedLoops, scenario: Scenario, steps: int) -> SteppedRuns:
         "ise": (counted**2).sum(axis=(1, 2)) * step,
         "itae": counted.sum(axis=1) @ time * step,
     }
-    scores["peak_control"] = np.maximum(scores["peak_control"], peak)
-    return SteppedRuns(
-        time, errors, controls, {name: np.where(lost[-1], np.inf, each) for name, each in scores.items()}
-    )
+    scores["peak_control"] = np.maximum(scores["peak_control"], np.abs(kicks).max(axis=(1, 2)))
+    scores = {name: np.where(lost[-1], np.inf, each) for name, each in scores.items()}
+    return SteppedRuns(time, errors, controls, scores, kicks)
 
 
 def _explained(scenario: Scenario, driving: Array, noise: Array, sizes: Array) -> Array:
