@@ -1,5 +1,6 @@
 """The PID controller, in continuous time and sampled."""
 
+import html
 import math
 from fractions import Fraction
 from typing import Any
@@ -13,6 +14,7 @@ from robsyn.models.exact_system import ExactTransferFunction, Polynomial
 from robsyn.models.numbers import exact_number, positive_number, real_number
 from robsyn.models.pid_terms import METHODS, sampled_terms
 from robsyn.models.transfer import Transfer
+from robsyn.support.display import html_table, shown
 
 _OF_PYTHON_CONTROL = ("matched", "impulse")
 
@@ -211,6 +213,24 @@ class PID(ExactTransferFunction):
         if self.edited:
             return repr(control.tf(self.num, self.den, self.dt))
         return f"PID({', '.join(f'{name}={value!r}' for name, value in self.gains.items())})"
+
+    def __str__(self) -> str:
+        """The gains, above what python-control prints."""
+        return super().__str__() if self.edited else f"{self!r}\n{super().__str__()}"
+
+    def _repr_html_(self) -> str:
+        if self.edited:
+            return html.escape(repr(self))
+        forms = {"parallel": self.gains} | ({"standard": self.standard_gains} if self.kp else {})
+        title = f"PID, sampled every {self.dt:g}" if self.dt else "PID"
+        return html_table(title, [], ["form", "gains"], [[name, shown(gains, 6)] for name, gains in forms.items()])
+
+    # A notebook would prefer these forms of python-control's, which show only the polynomials.
+    def _repr_markdown_(self) -> None:
+        return None
+
+    def _repr_latex_(self) -> None:
+        return None
 
 
 class SampledPID(PID):

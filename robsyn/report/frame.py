@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 
 # In points, as are all lengths here. The type is 9 points high, and about this wide.
 _LETTER = 5.2
-_LEAST_MARGIN, _LONGEST_LABEL = 46, 24
+_LEAST_MARGIN, _LONGEST_LABEL = 49, 24
 _DASHES = {"--": "4 2", ":": "1 2", "-.": "5 2 1 2"}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -73,7 +73,9 @@ def _poles(ax: Any, subject: Subject) -> None:
     if np.abs(everything.imag).max() < 1e-6 * sizes.max():
         ax.set_ylim(-sizes.min(), sizes.min())
     if sizes.max() > 300 * np.quantile(sizes, 0.1):
-        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(max(np.quantile(sizes, 0.1), 1e-6 * sizes.max()))))
+        linear = 10 ** np.ceil(np.log10(max(np.quantile(sizes, 0.1), 1e-6 * sizes.max())))
+        ax.set_xscale("symlog", linthresh=linear)
+        ax.set_xlim(min(1.5 * everything.real.min(), -linear), max(1.5 * everything.real.max(), linear / 5))
         ax.set_xlabel(f"{ax.get_xlabel()}, logarithmic away from zero")
 
 

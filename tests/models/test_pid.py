@@ -76,3 +76,10 @@ def test_a_study_takes_either_form(tmp_path):
 def test_a_study_does_not_mix_the_forms(tmp_path, keys, cause):
     with pytest.raises(rs.InputError, match=cause):
         study(tmp_path, keys).run()
+
+
+def test_a_pid_shows_its_gains():
+    pid = rs.PID.standard(2, 8, 0.75, c=0)
+    assert "kp=2.0, ki=0.25, kd=1.5" in str(pid)
+    for words in ("every 0.1", "kp = 2, ki = 0.25, kd = 1.5, tf = 0.075, c = 0", "Kc = 2, Ti = 8, Td = 0.75, N = 10"):
+        assert words in pid.sample(0.1, "tustin")._repr_html_()
