@@ -8,6 +8,8 @@ from typing import Any
 from robsyn.exact import discrete, held, requirements, stability
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
+from robsyn.exact.delayed import theorems as delayed
+from robsyn.exact.delayed.plants import has_several_delays
 from robsyn.exact.dissipation import DISSIPATION, dissipates
 from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
 from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD, Feedback
@@ -70,6 +72,13 @@ def holds(
 ) -> bool:
     """Whether the verdict follows from the evidence. The proof of a bound presumes that stability is proved."""
     require(feedback.fits(family.shape), "the controller does not fit the plant")
+    if has_several_delays(family):
+        bound = None if claim == STABLE else claim
+        fitting = {"proved": (delayed.EXCLUSION, BOUND), "refuted": (WITNESS, EXCEEDS)}
+        require(verdict in ("proved", "refuted") and claim is not None, "its verdict does not fit its theorem")
+        require(theorem == fitting[verdict][claim != STABLE], "its theorem does not fit its plant")
+        shown = delayed.is_proved if verdict == "proved" else delayed.is_refuted
+        return shown(family, feedback, bound, evidence, budget)
     if feedback.time == HELD:
         require(claim == STABLE, "no theorem bounds a score of a loop with a hold")
         return held.holds(family, feedback, verdict, theorem, evidence, budget)

@@ -1,4 +1,6 @@
-"""Shows that f(s) = D(s) + N(s) exp(-delay*s) is not stable, for a positive dead time."""
+"""Shows that f(s), a sum of polynomials times exp(-delay*s), is not stable."""
+
+from collections.abc import Sequence
 
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 
@@ -6,34 +8,42 @@ from robsyn.exact.budget import Budget
 from robsyn.exact.polynomials import gcd, is_hurwitz
 
 PRECISION = 1024
+# Each polynomial, with its dead time.
+Delayed = Sequence[tuple[fmpq_poly, fmpq]]
 
 
-def has_unstable_chain(d: fmpq_poly, n: fmpq_poly) -> bool:
-    """The loop gain does not fall below 1, so infinitely many roots are unstable or tend to the axis."""
-    return bool(n.degree() > d.degree() or abs(n[d.degree()]) >= abs(d.leading_coefficient()))
+def has_unstable_chain(function: Delayed) -> bool:
+    """Infinitely many roots are unstable or tend to the axis. The dead times must differ, and rise from 0.
+
+    Far out, the roots approach those of the terms of highest degree, which are a polynomial in a power of exp(-s). The
+    product of its roots is at most 1 in size if its last coefficient is no smaller than its first.
+    """
+    order = max(poly.degree() for poly, _ in function)
+    first, *later = (poly[order] for poly, _ in function)
+    return any(abs(last) >= abs(first) for last in [each for each in later if each != 0][-1:])
 
 
-def is_plainly_unstable(d: fmpq_poly, n: fmpq_poly, budget: Budget) -> bool:
-    """There is an unstable chain of roots, a root at zero, or an unstable root that D and N share."""
-    return has_unstable_chain(d, n) or d[0] + n[0] == 0 or not is_hurwitz(gcd(d, n, budget), budget)
+def is_plainly_unstable(d: fmpq_poly, n: fmpq_poly, delay: fmpq, budget: Budget) -> bool:
+    """D + N exp(-delay*s) has an unstable chain of roots, a root at zero, or an unstable root that D and N share."""
+    chain = has_unstable_chain([(d, fmpq(0)), (n, delay)])
+    return chain or d[0] + n[0] == 0 or not is_hurwitz(gcd(d, n, budget), budget)
 
 
-def derivative(d: fmpq_poly, n: fmpq_poly, delay: fmpq) -> tuple[fmpq_poly, fmpq_poly]:
-    """D and N of f'."""
-    return d.derivative(), n.derivative() - delay * n
+def derivative(function: Delayed) -> Delayed:
+    return [(poly.derivative() - delay * poly, delay) for poly, delay in function]
 
 
-def value(d: fmpq_poly, n: fmpq_poly, delay: fmpq, s: acb) -> acb:
-    return acb_poly(d)(s) + acb_poly(n)(s) * (-s * delay).exp()
+def value(function: Delayed, s: acb) -> acb:
+    return sum((acb_poly(poly)(s) * (-s * delay).exp() for poly, delay in function), acb(0))
 
 
-def has_unstable_root(d: fmpq_poly, n: fmpq_poly, delay: fmpq, real: fmpq, imag: fmpq, radius: fmpq) -> bool:
+def has_unstable_root(function: Delayed, real: fmpq, imag: fmpq, radius: fmpq) -> bool:
     """This disc lies in the right half-plane and holds a root, by Rouché's theorem against the linear part of f."""
     if not 0 < radius < real:
         return False
-    slope = derivative(d, n, delay)
+    slope = derivative(function)
     with ctx.workprec(PRECISION):
         centre = acb(arb(real), arb(imag))
         disc = centre + acb(arb(0, 1), arb(0, 1)) * radius
-        remainder = abs(value(*derivative(*slope, delay), delay, disc)) * radius**2 / 2
-        return bool(abs(value(d, n, delay, centre)) + remainder < abs(value(*slope, delay, centre)) * radius)
+        remainder = abs(value(derivative(slope), disc)) * radius**2 / 2
+        return bool(abs(value(function, centre)) + remainder < abs(value(slope, centre)) * radius)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from flint import fmpq
+
 from robsyn.exact import dead_time, lyapunov
 from robsyn.exact.budget import Budget
 from robsyn.exact.exclusion import Cell, excludes_zero
@@ -109,9 +111,9 @@ def is_unstable(plant: System, feedback: Feedback, reason: Any, budget: Budget) 
     if isinstance(plant, Ratio) and plant.delay != 0:
         d, n = feedback.polynomials(plant, budget)
         if reason == {}:
-            return dead_time.is_plainly_unstable(d, n, budget)
+            return dead_time.is_plainly_unstable(d, n, plant.delay, budget)
         real, imag, radius = map(number, fields(reason, "real", "imag", "radius"))
-        return dead_time.has_unstable_root(d, n, plant.delay, real, imag, radius)
+        return dead_time.has_unstable_root([(d, fmpq(0)), (n, plant.delay)], real, imag, radius)
     if reason == {}:
         return not is_hurwitz(feedback.characteristic(plant, budget), budget)
     a, (p, x) = feedback.state_matrix(plant, budget), fields(reason, "P", "state")

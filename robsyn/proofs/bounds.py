@@ -21,6 +21,7 @@ from robsyn.models.numbers import shortest_decimal
 from robsyn.models.statement import describe_system, text
 from robsyn.numerics.search import highest
 from robsyn.proofs.breach import clear_scale, places
+from robsyn.proofs.delayed_witness import breach_of
 from robsyn.proofs.exclusion import Stuck, search_cells, search_exclusion
 from robsyn.proofs.parametric import SEARCH_SHARE, SMALL_DETERMINANT
 from robsyn.proofs.question import Claim, Finding, Point, Question, undecided
@@ -64,6 +65,8 @@ class Below(Claim):
         return {"kind": "bound", "score": self.score, "limit": limit, "weights": weights, "outputs": outputs}
 
     def reason(self, question: Question, member: System, budget: Budget) -> dict[str, Any] | None:
+        if question.plant.mixes_delays:
+            return breach_of(member, question.feedback, question.statement["claim"], budget)
         parts = requirements.parts(FiniteFamily([member]), question.feedback, question.statement["claim"], budget)
         found = (
             {"part": k, "place": place}
@@ -104,7 +107,7 @@ def by_conditions(question: Question) -> Finding:
             try:
                 evidence.append(_evidence(question, condition, budget))
             except _Doubt as doubt:
-                return _refuted_near(question, [_member(condition, point) for point in doubt.points]) or undecided(
+                return refuted_near(question, [_member(condition, point) for point in doubt.points]) or undecided(
                     AT_THE_LIMIT
                 )
     except Unsuitable as error:
@@ -163,7 +166,7 @@ def _stable_when_shifted(
     return {"theorem": stability.BERNSTEIN, "evidence": {"subdivisions": [search.steps for search in searches]}}
 
 
-def _refuted_near(question: Question, points: list[Point]) -> Finding | None:
+def refuted_near(question: Question, points: list[Point]) -> Finding | None:
     """The worst member that a search from these points reaches, or else the first of them."""
     plant, claim = question.plant, question.claim
     if not plant.has_interior:

@@ -5,6 +5,7 @@ from robsyn.exact.budget import TooCostly
 from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD
 from robsyn.exact.systems import Unsuitable
 from robsyn.proofs import bounds, dissipation, finite, held, interval, parametric, polytope, screening, small_gain
+from robsyn.proofs.delayed import provers as delayed
 from robsyn.proofs.question import TOO_CLOSE, TOUCHING, Claim, Finding, Prover, Question, undecided
 from robsyn.proofs.structured import prove as structured
 
@@ -45,6 +46,11 @@ PROVERS = [
     Prover(None, held.witness_among_corners, held.is_box, times=(HELD,)),
     Prover(None, held.by_aliasing, held.is_box, times=(HELD,)),
     Prover(None, held.witness_uphill, held.is_box, times=(HELD,)),
+    Prover(None, screening.witness_among_suspects, claim=Claim, mix_delays=True),
+    Prover(None, delayed.witness_among_members, mix_delays=True),
+    Prover(None, delayed.by_exclusion, delayed.suits_exclusion, mix_delays=True),
+    Prover(None, delayed.witness_uphill, mix_delays=True),
+    Prover(None, delayed.by_bounds, delayed.suits_bounds, bounds.Below, mix_delays=True),
 ]
 
 

@@ -8,12 +8,13 @@ from flint import acb, ctx, fmpq_poly
 from robsyn.exact.budget import UNLIMITED
 from robsyn.exact.feedback import HELD
 from robsyn.exact.reader import number
-from robsyn.exact.systems import Ratio, System
+from robsyn.exact.systems import Ratio, System, has_delay
 from robsyn.loops.close import ClosedFamily
 from robsyn.models.families.family import Family
 from robsyn.models.members import system_of
 from robsyn.numerics.roots import distinct, float_rows, rightmost_first, roots_of_one
 from robsyn.numerics.roots import roots as all_roots
+from robsyn.proofs.delayed_witness import witness_poles
 from robsyn.proofs.instability import large_state_matrix
 from robsyn.proofs.question import STABLE, Finding, Question
 from robsyn.proofs.verdict import Witness
@@ -80,6 +81,8 @@ def _poles(question: Question, member: System, reason: dict[str, Any]) -> Comple
         if known and not (roots.real >= 0).any():
             return distinct(np.array(known))
         return roots[roots.real >= 0] if (roots.real >= 0).any() else roots[:2]
+    if has_delay(member):
+        return witness_poles(member, feedback, reason)
     if (a := large_state_matrix(member, feedback, UNLIMITED)) is not None:
         return rightmost_first(np.linalg.eigvals(a).astype(complex))
     return question.plant.timebase.least_stable_first(_roots(feedback.characteristic(member, UNLIMITED)))

@@ -1,0 +1,1 @@
+"""Several loops with a true dead time in each entry of the plant."""
