@@ -12,7 +12,7 @@ from robsyn.lmi.regions import Region
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 
-DEFAULT_FENCE = 100.0
+DEFAULT_FENCE = 300.0
 # Slow poles cost less than fast ones, and a plant's slow zeros attract them, so they get this much more room.
 _SLOW_ROOM = 10.0
 # Within this factor of its limit, a pole or the gain is held there.

@@ -27,6 +27,9 @@ from robsyn.support.deadline import Deadline
 
 # How many starts race, of which at least so many are random, and so many grown where the order allows.
 _STARTS, _LEAST_RANDOM, _GROWN = 14, 4, 3
+_BOLD, _VARIANTS = 3, 3
+# Guides from two routes are often one controller, to about this share.
+_SAME = 1e-6
 # Growing needs a race at the order below, which pays only where reduction loses much.
 _MOST_GROWN_ORDER = 2
 # The Riccati route's first controllers are the tamest, and reduce best.
@@ -78,7 +81,16 @@ class FixedOrder:
         self, guides: Sequence[tuple[GeneralizedPlant, Realisation]], fence: Fence, deadline: Deadline
     ) -> list[Array]:
         """Reduced from each plant's guide, grown from the best of the order below, and random."""
-        return list(map(self.structure.point, self._controllers(self._order, guides, fence, deadline, _STARTS)))
+        plant, found = self._scaled.problem.plant, self._controllers(self._order, guides, fence, deadline, _STARTS)
+        found += [starts.at_random(plant, self._order, self._rng, starts.BOLD) for _ in range(_BOLD)]
+        return list(map(self.structure.point, found))
+
+    def variants(self, point: Array) -> list[Array]:
+        """The controller with its weakest state replaced, which frees one that a descent has left idle."""
+        plant, order, rng = self._scaled.problem.plant, self._order, self._rng
+        lower = list(starts.reduced(plant, self.structure.controller(point), order - 1))[:1] if order else []
+        grown = [starts.grown(plant, each, order, rng) for each in lower * _VARIANTS if each.finite]
+        return list(map(self.structure.point, grown))
 
     def _controllers(
         self,
@@ -93,7 +105,7 @@ class FixedOrder:
         for own, guide in guides:
             for each in starts.reduced(own, guide, order):
                 found.append(starts.grown(own, each, order, rng) if each.order < order else each)
-        found = [each for each in found if each.finite][: count - _LEAST_RANDOM]
+        found = _distinct(found)[: count - _LEAST_RANDOM]
         if 0 < order <= _MOST_GROWN_ORDER and count == _STARTS:
             lower = Affine.of_order(order - 1, *self._form)
             plants = list(dict.fromkeys([plant, *(own for own, _ in guides)]))
@@ -104,3 +116,13 @@ class FixedOrder:
         idle = Realisation.static(np.zeros((plant.ncon, plant.nmeas)))
         found.append(starts.grown(plant, idle, order, rng))
         return found + [starts.at_random(plant, order, rng) for _ in range(max(count - len(found), _LEAST_RANDOM - 1))]
+
+
+def _distinct(controllers: list[Realisation]) -> list[Realisation]:
+    """Those that are finite and differ. Balanced states are unique but for their signs."""
+    kept: list[Realisation] = []
+    for each in controllers:
+        sizes = np.abs(each.matrix)
+        if each.finite and not any(np.allclose(sizes, np.abs(other.matrix), _SAME, 0) for other in kept):
+            kept.append(each)
+    return kept

@@ -85,7 +85,7 @@ class GivenOrder:
         problem, deadline = self._scaled.problem, self._deadline.share(0.95)
         objective = Objective(self._form.structure, [norm_goal(problem, problem.plant, self._order, fence)])
         starts = [*known, *self._form.starts(self._guides, fence, deadline)]
-        attempts = race(objective, starts, deadline, self._asked.executor, self._target())
+        attempts = race(objective, starts, deadline, self._asked.executor, self._target(), variants=self._form.variants)
         self._cut_short |= deadline.expired
         measured: dict[Candidate, Attempt] = {}
         for attempt in attempts[:_MEASURED]:

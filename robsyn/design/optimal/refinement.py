@@ -12,7 +12,7 @@ from robsyn.design.optimal.goals import norm_goal
 from robsyn.design.optimal.problem import Problem
 from robsyn.design.optimal.scaling import Scaled, scale
 from robsyn.design.structured.objective import Objective
-from robsyn.design.structured.race import cycles
+from robsyn.design.structured.polish import cycles
 from robsyn.design.structured.starts import balanced_in_loop
 from robsyn.design.structured.structure import Affine
 from robsyn.support.deadline import Deadline

@@ -86,7 +86,7 @@ class WholeFamily(GivenOrder):
         resume, worst = None, {}
         for _ in range(_MOST_PROOFS):
             deadline = self._deadline.share(0.7 if resume is None else 0.4)
-            attempt = working.optimise(starts, deadline, self._asked.executor, resume)
+            attempt = working.optimise(starts, deadline, self._asked.executor, resume, self._form.variants)
             self._cut_short |= deadline.expired
             if attempt.excess or not (found := self._measured(attempt)):
                 break

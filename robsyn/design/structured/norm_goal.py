@@ -56,7 +56,7 @@ class NormGoal(PlantGoal):
         loop = Sensitivities(self._lifted, controller)
         if not loop.poles.real.max() < 0:
             return None
-        limits, terms = [loop.outside(self.region), self._gain_limit(controller)], []
+        limits, terms = [loop.outside(self.region, self._grid is not None), self._gain_limit(controller)], []
         for kind, blocks, weight, limit in self.norms:
             parts = [loop.h2(blocks)] if kind == "h2" else [loop.hinf(block, self._grid) for block in blocks]
             values, slopes = SmoothPieces.joined(parts)

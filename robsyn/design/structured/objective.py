@@ -1,4 +1,4 @@
-"""A structure under the goals of several plants, and one round of each local method on it."""
+"""A structure under the goals of several plants."""
 
 import contextlib
 import math
@@ -7,23 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from robsyn.design.structured.descent import Descent
 from robsyn.design.structured.goal import Evaluation, PlantGoal, SmoothPieces
 from robsyn.design.structured.structure import Structure
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
 
-# Both methods approach a limit from outside, so they aim this far inside it.
+# The methods approach a limit from outside, so they aim this far inside it.
 MARGIN = 1e-4
 # A limit that is broken by 1 % weighs as much as this many % of the cost.
 PENALTY = 10.0
-# The share of the loop by which SLSQP's first step may change it.
-_FIRST_STEP = 0.5
-# What SLSQP is told that every piece is at an unstable loop, which makes it step back.
-_UNSTABLE = 1e2
 # No unknown is scaled as if it had less than this share of the typical effect, or it would take enormous steps.
 _LEAST_EFFECT = 1e-4
 
@@ -37,6 +30,12 @@ class Attempt(NamedTuple):
     excess: float
     cost: float
     point: Array
+
+    @classmethod
+    def of(cls, point: Array, reading: Evaluation | None) -> "Attempt":
+        if reading is None:
+            return cls(math.inf, math.inf, point)
+        return cls(float(reading.limits.values.max(initial=0)), float(reading.cost.values.max()), point)
 
     def __lt__(self, other: tuple) -> bool:
         return self[:2] < other[:2]
@@ -87,10 +86,17 @@ class Objective:
         return SmoothPieces(pieces.values, np.hstack([slopes, pieces.slopes[:, entries:]]) if own else slopes)
 
     def attempt(self, point: Array) -> Attempt:
-        return _attempt(point, self.read(point))
+        return Attempt.of(point, self.read(point))
 
     def split(self, point: Array) -> "Objective":
         return Objective(self.structure, [goal.split(self.controller(point)) for goal in self.goals])
+
+    def charted(self, point: Array) -> tuple["Objective", Array, Callable[[Array], Array]]:
+        """The objective in the structure's chart around a point, that point there, and the way back."""
+        if not (chart := self.structure.chart(point[: self.structure.size])):
+            return self, point, lambda at: at
+        size, start = chart.structure.size, np.r_[chart.start, point[self.structure.size :]]
+        return Objective(chart.structure, self.goals), start, lambda at: np.r_[chart.back(at[:size]), at[size:]]
 
     def balanced(self, start: Attempt) -> Attempt:
         """The same controller in better states, unless rounding makes it a worse one."""
@@ -116,95 +122,3 @@ class Objective:
     def bounds(self, point: Array) -> tuple[Array, Array]:
         free = np.full(len(point) - self.structure.size, np.inf)
         return np.r_[self.structure.lower, -free], np.r_[self.structure.upper, free]
-
-
-def _attempt(point: Array, reading: Evaluation | None) -> Attempt:
-    if reading is None:
-        return Attempt(math.inf, math.inf, point)
-    return Attempt(float(reading.limits.values.max(initial=0)), float(reading.cost.values.max()), point)
-
-
-class _Finished(Exception):
-    """A round has spent its evaluations or its time, or has met its target."""
-
-
-class Round:
-    """One run of a local method, in steps of these units from a point. It keeps the best point that it reads.
-
-    It ends early once that point keeps the limits with a cost of `target` or less.
-    """
-
-    def __init__(
-        self,
-        read: Callable[[Array], Evaluation | None],
-        start: Array,
-        units: Array,
-        bounds: tuple[Array, Array],
-        evaluations: int,
-        deadline: Deadline,
-        target: float = -math.inf,
-    ) -> None:
-        self._read, self._start, self._units = read, start, units
-        self._lower, self._upper = bounds
-        self._left, self._deadline, self._target = evaluations, deadline, target
-        self._last: tuple[bytes, Evaluation | None] = b"", None
-        self.best = self.least_merit = Attempt(math.inf, math.inf, start)
-
-    def _at(self, step: Array) -> Evaluation | None:
-        if step.tobytes() != self._last[0]:
-            if self._left <= 0 or self._deadline.expired or self.best[:2] <= (0, self._target):
-                raise _Finished
-            point = np.clip(self._start + self._units * step, self._lower, self._upper)
-            self._left, self._last = self._left - 1, (step.tobytes(), self._read(point))
-            attempt = _attempt(point, self._last[1])
-            self.best = min(self.best, attempt)
-            self.least_merit = attempt if attempt.merit < self.least_merit.merit else self.least_merit
-        return self._last[1]
-
-    def by_bfgs(self, progress: float) -> "Round":
-        """On the cost plus an exact penalty for the limits (Curtis, Mitchell and Overton, 2017)."""
-
-        def merit(step: Array) -> tuple[float, Array]:
-            if not (reading := self._at(step)):
-                return math.inf, step
-            (costs, slopes), (limits, edges) = reading
-            broken, point = limits > -MARGIN, self._start + self._units * step
-            value = costs.max() + PENALTY * (limits[broken] + MARGIN).sum()
-            gradient = (slopes[costs.argmax()] + PENALTY * edges[broken].sum(axis=0)) * self._units
-            beyond = (point - np.clip(point, self._lower, self._upper)) / self._units
-            return value + np.abs(beyond).sum(), np.where(beyond, np.sign(beyond), gradient)
-
-        with contextlib.suppress(_Finished):
-            Descent(len(self._start)).minimise(merit, progress)
-        return self
-
-    def by_slsqp(self) -> "Round":
-        """Minimise t, which comes last, with every piece of the cost below t and the limits kept (Kraft, 1988)."""
-        size = len(self._start)
-        with contextlib.suppress(_Finished):
-            if not (first := self._at(np.zeros(size))):
-                return self
-            level = first.cost.values.max()
-            is_cost = np.r_[np.ones(len(first.cost.values)), np.zeros(len(first.limits.values))]
-
-            def slacks(unknowns: Array) -> Array:
-                if not (reading := self._at(_FIRST_STEP * unknowns[:-1])):
-                    return np.full(len(is_cost), -_UNSTABLE)
-                return np.concatenate([level + unknowns[-1] - reading.cost.values, -MARGIN - reading.limits.values])
-
-            def slopes(unknowns: Array) -> Array:
-                if not (reading := self._at(_FIRST_STEP * unknowns[:-1])):
-                    raise _Finished
-                return np.column_stack([-_FIRST_STEP * self._units * SmoothPieces.joined(reading).slopes, is_cost])
-
-            ends = ((end - self._start) / self._units / _FIRST_STEP for end in (self._lower, self._upper))
-            optimize.minimize(
-                lambda unknowns: (unknowns[-1], np.eye(1, size + 1, size)[0]),
-                np.zeros(size + 1),
-                jac=True,
-                method="SLSQP",
-                bounds=[*zip(*ends, strict=True), (None, None)],
-                constraints={"type": "ineq", "fun": slacks, "jac": slopes},
-                options={"maxiter": self._left, "ftol": 1e-7},
-            )
-        return self

@@ -22,7 +22,7 @@ _FAR_INSIDE = 0.6
 _NEAREST_POLES = 6
 # This many times the fastest pole stands for an infinite frequency.
 _INFINITE = 1e7
-_ZOOM = np.linspace(0, 1, 7)
+_ZOOM, _ZOOMS = np.linspace(-1, 1, 9), 2
 
 
 class Lifted:
@@ -72,14 +72,15 @@ class Sensitivities:
         index = np.array([poles.real.argmax()])
         return SmoothPieces(poles.real[index], self._pole_slopes(index, np.ones(1, complex)))
 
-    def outside(self, region: Region) -> SmoothPieces:
-        """By about what share the stable poles that are nearest to each edge of the region lie outside it."""
-        slacks, count = pole_slacks(self.poles, region)[0], min(_NEAREST_POLES, len(self.poles))
+    def outside(self, region: Region, nearest: bool) -> SmoothPieces:
+        """By about what share each stable pole lies outside each edge of the region; or only the `nearest` pairs."""
+        slacks = pole_slacks(self.poles, region)[0]
+        count = min(_NEAREST_POLES, len(self.poles)) if nearest else len(self.poles)
         values, slopes = np.full((len(slacks), count), -_FAR_INSIDE), np.zeros((len(slacks), count, self.size))
         if slacks.min() < _FAR_INSIDE:
             poles = self._modes[0]
             for edge, (slack, slope) in enumerate(zip(*pole_slacks(poles, region), strict=True)):
-                near = np.flatnonzero((slack < _FAR_INSIDE) & (poles.imag >= 0))
+                near = np.flatnonzero((slack < _FAR_INSIDE) & ((poles.imag >= 0) | (not nearest)))
                 near = near[np.argsort(slack[near])[:count]]
                 # Outside, a logarithm keeps a pole that is decades away from outweighing all else.
                 beyond = np.maximum(-slack[near], 0)
@@ -132,25 +133,30 @@ class Sensitivities:
 
     def _band_peaks(self, block: Block, grid: Array, highest: float, infinite: float) -> Array:
         """Where the gain is highest in each band, and 0 and infinity."""
-        resonances = self.poles.imag[self.poles.imag > 0]
-        omega = np.unique(np.concatenate([grid.ravel(), resonances]))
-        low, high, bands = grid[:, :1], grid[:, -1:], np.arange(len(grid))
-        top = np.where((omega >= low) & (omega <= high), self.gains(block, omega), -1).argmax(axis=1)
-        peaks = omega[top]
-        below, above = omega[np.maximum(top - 1, 0)], omega[np.minimum(top + 1, len(omega) - 1)]
-        inner = bands[(peaks > low[:, 0]) & (peaks < high[:, 0])]
-        if inner.size:
-            width = np.minimum(np.maximum(peaks - below, above - peaks), peaks / 2)[inner]
-            points = peaks[inner, None] + width[:, None] * (2 * _ZOOM - 1)
-            gains, rows = self.gains(block, points), np.arange(len(inner))
-            best = np.clip(gains.argmax(axis=1), 1, len(_ZOOM) - 2)
-            # The inverse of a resonance's squared gain is a parabola.
-            before, at, after = (1 / gains[rows, best + offset] for offset in (-1, 0, 1))
-            shift = np.clip(np.nan_to_num((before - after) / (2 * (before - 2 * at + after))), -1, 1)
-            peaks[inner] = points[rows, best] + shift * 2 * width * _ZOOM[1]
+        omega = np.unique(np.concatenate([grid.ravel(), self.poles.imag[self.poles.imag > 0]]))
+        low, high, gains = grid[:, :1], grid[:, -1:], self.gains(block, omega)
+        top = np.where((omega >= low) & (omega <= high), gains, -1).argmax(axis=1)
+        peaks, below, above = omega[top], np.maximum(top - 1, 0), np.minimum(top + 1, len(omega) - 1)
+        summits = np.flatnonzero((gains[top] > gains[below]) & (gains[top] > gains[above]))
+        if summits.size:
+            width = np.minimum(np.maximum(peaks - omega[below], omega[above] - peaks), peaks / 2)[summits]
+            peaks[summits] = np.clip(self._summits(block, peaks[summits], width), low[summits, 0], high[summits, 0])
         if 0 < highest < infinite:
             peaks[min(np.searchsorted(high[:, 0], highest), len(grid) - 1)] = highest
         return np.concatenate([[0], peaks, [infinite]])
+
+    def _summits(self, block: Block, omega: Array, width: Array) -> Array:
+        """The peaks within `width` of these frequencies. An error here is noise in the pieces, and stalls a descent."""
+        rows = np.arange(len(omega))
+        for _ in range(_ZOOMS):
+            points = omega[:, None] + width[:, None] * _ZOOM
+            gains, width = self.gains(block, points), width * (_ZOOM[1] - _ZOOM[0])
+            best = np.clip(gains.argmax(axis=1), 1, len(_ZOOM) - 2)
+            # The inverse of a resonance's squared gain is a parabola.
+            before, at, after = (1 / gains[rows, best + offset] for offset in (-1, 0, 1))
+            shift = (before - after) / (2 * np.maximum(before - 2 * at + after, 1e-300))
+            omega, width = points[rows, best] + np.fmax(np.fmin(shift, 1), -1) * width, width / 2
+        return omega
 
     def effects(self, blocks: tuple[Block, ...], s: ComplexArray) -> Array:
         """By what share a unit step in each entry changes these blocks, or the loop gain, at the worst point."""

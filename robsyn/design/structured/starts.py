@@ -13,7 +13,8 @@ from robsyn.models.realisation import Realisation
 
 # The gain of an added lag, as a share of the controller's: enough to have a gradient, too little to cost stability.
 _WEAK = 0.01
-_DECADES = 3
+# The decades of loop gain that random starts have. Bold ones seldom win, but some optima are found in no other way.
+MODEST, BOLD = (-2.0, 1.0), (1.0, 3.0)
 
 
 def balanced_in_loop(plant: GeneralizedPlant, controller: Realisation) -> Realisation:
@@ -51,11 +52,13 @@ def grown(plant: GeneralizedPlant, controller: Realisation, order: int, rng: np.
     return Realisation(a, np.vstack([controller.B, b.T]), np.hstack([controller.C, c]), controller.D)
 
 
-def at_random(plant: GeneralizedPlant, order: int, rng: np.random.Generator) -> Realisation:
-    """A stable controller, whose gain is within a few decades of the inverse of the plant's."""
+def at_random(
+    plant: GeneralizedPlant, order: int, rng: np.random.Generator, decades: tuple[float, float] = MODEST
+) -> Realisation:
+    """A stable controller, whose gain is so many decades above the inverse of the plant's."""
     speeds, path = mode_speeds(plant.A), plant.system.part(slice(plant.nz, None), slice(plant.nw, None))
     typical = np.median(np.linalg.norm(typical_gains(path, sample_points(speeds)), axis=(1, 2))) or 1.0
-    gain = 10 ** (_DECADES * rng.uniform(-2 / 3, 1 / 3)) / typical
+    gain = 10 ** rng.uniform(*decades) / typical
     poles = rng.choice(speeds, order) * 10 ** rng.uniform(-1, 1, order)
     sizes = np.sqrt(gain * poles)
     b, c = rng.normal(size=(order, plant.nmeas)), rng.normal(size=(plant.ncon, order))

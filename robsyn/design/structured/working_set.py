@@ -9,17 +9,19 @@ import numpy as np
 
 from robsyn.design.structured.goal import PlantGoal
 from robsyn.design.structured.objective import Attempt, Objective
-from robsyn.design.structured.race import polish, race
+from robsyn.design.structured.polish import polish
+from robsyn.design.structured.race import Variants, race
 from robsyn.design.structured.structure import Structure
 from robsyn.models.families.family import Family
 from robsyn.numerics.search import highest
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
+from robsyn.support.progress import pulse
 from robsyn.support.quiet import quiet_numerics
 
 # A member joins the set if it costs this much more than the set does.
 _WORSE = 2e-3
-_MOST_MEMBERS, _MOST_RACES = 40, 3
+_MOST_MEMBERS, _MOST_RACES = 40, 4
 _MOST_CORNERS, _RANDOM_PER_AXIS, _MOST_RANDOM = 64, 12, 96
 _FINEST_STEP, _CLIMBS = 0.01, 6
 # Above the logarithm of any cost, so that an unstable member is worse than every stable one.
@@ -67,44 +69,63 @@ class WorkingSet:
         deadline: Deadline,
         executor: Any = None,
         resume: Array | None = None,
+        variants: Variants | None = None,
     ) -> Attempt:
         """The best point, with its worst cost and excess among all the members tried.
 
-        `starts` gives the points to race on these members. With `resume`, that point is improved, with no new race
-        unless it cannot be made to pass.
+        `starts` gives the points to race on these members, and `variants` is as for `race`. With `resume`, that point
+        is improved, with no new race unless it cannot be made to pass.
         """
+        # How many members each race had, and every point that was tried on the family.
+        races, checked = [] if resume is None else [0, len(self.members)], list[Attempt]()
+
+        def raced(known: list[Array]) -> Attempt:
+            # The first members seldom last, so their winner is not worth varying.
+            objective, vary = self.objective(), variants if races or self.family.size == 1 else None
+            points = [*known, *starts(self.members, deadline)]
+            self.nearest = race(objective, points, deadline.share(0.6), executor, final_cycles=1, variants=vary)
+            races.append(len(self.members))
+            return self.nearest[0]
+
+        def may_race() -> bool:
+            return races[-1] < len(self.members) and len(races) < _MOST_RACES
+
         with quiet_numerics():
-            raced_on, races = (0, 0) if resume is None else (len(self.members), _MOST_RACES - 1)
-            current, finished = (None if resume is None else polish(self.objective(), resume, deadline, 1)), False
-            best = Attempt(math.inf, math.inf, np.zeros(self.structure.size) if resume is None else resume)
-            while True:
-                if current is None or (current.excess > 0 and raced_on < len(self.members) and races < _MOST_RACES):
-                    points = [*([current.point] if current else []), *starts(self.members, deadline)]
-                    self.nearest = race(self.objective(), points, deadline.share(0.6), executor, final_cycles=1)
-                    raced_on, races, current = len(self.members), races + bool(races or current), self.nearest[0]
-                if current.cost == math.inf:
-                    return best
+            current = raced([]) if resume is None else polish(self.objective(), resume, deadline, 1)
+            is_promising, is_polished = resume is None, False
+            while len(self.members) <= _MOST_MEMBERS:
+                if current.excess > 0 and may_race():
+                    current = raced([current.point])
+                if current.cost == math.inf or (checked and deadline.expired):
+                    break
                 count = len(self.members)
-                checked = self._on_family(current, deadline)
-                # A check that was cut short flatters its point.
-                best = best if deadline.expired and best.cost < math.inf else min(best, checked)
-                if deadline.expired or len(self.members) > _MOST_MEMBERS:
-                    return best
+                checked.append(self._on_family(current, deadline))
                 if len(self.members) > count:
                     current = polish(self.objective(), current.point, deadline, 1)
-                elif raced_on < count and races < _MOST_RACES and resume is None:
+                elif is_promising and may_race():
                     # The best start for the first members is seldom the best for all.
-                    points = [current.point, *starts(self.members, deadline)]
-                    self.nearest = race(self.objective(), points, deadline.share(0.6), executor, final_cycles=1)
-                    gained = self.nearest[0][:2] < (current.excess, current.cost - 10 * _WORSE)
-                    raced_on, races, current = count, races + 1 if gained else _MOST_RACES, self.nearest[0]
-                elif not finished:
-                    current, finished = polish(self.objective(), current.point, deadline.share(0.7)), True
+                    before, current = current, raced([current.point])
+                    is_promising = current.merit < before.merit - 10 * _WORSE
+                elif not is_polished:
+                    current, is_polished = polish(self.objective(), current.point, deadline.share(0.7)), True
                 else:
-                    return best
+                    break
+            return self._best(checked or [current])
+
+    def _best(self, checked: list[Attempt]) -> Attempt:
+        """An early point looks better than it is, until it meets the members that joined after it."""
+        best, objective = None, self.objective()
+        for attempt in sorted(checked):
+            if best and best < attempt:
+                break
+            again = objective.attempt(attempt.point)
+            again = Attempt(max(attempt.excess, again.excess), max(attempt.cost, again.cost), attempt.point)
+            best = min(best or again, again)
+        return best or checked[0]
 
     def _on_family(self, found: Attempt, deadline: Deadline) -> Attempt:
         """The point's worst figures among the sample, or inside the family if those are no worse. Adds such members."""
+        pulse(f"{len(self.members)} members in the working set")
         members, figures = list(self._sample), self._figures(found.point, self._sample, deadline)
         enough = np.array([found.excess + (_WORSE if found.excess else 0), found.cost + _WORSE])
         if self.family.has_interior and (figures <= enough).all():

@@ -95,7 +95,7 @@ def test_the_fence_holds_a_gain_that_nothing_else_does_and_says_so():
     assert "fence" not in repr(rs.hinf_synthesis(plant, 1, 1, rs.disk(500), order=0))
     lifted = rs.hinf_synthesis(plant, 1, 1, gamma=1e-3, order=0)
     assert independent_norm(plant.lft(lifted.controller, 1, 1)) <= 1e-3
-    assert "it was widened to 3000" in lifted.notes[0]
+    assert "it was widened to 9000" in lifted.notes[0]
 
 
 def test_a_refusal_gives_the_nearest_miss():

@@ -44,6 +44,24 @@ def test_gradients_match_differences(norms):
     assert at.slopes @ direction == pytest.approx((above.values - below.values) / 2e-4, rel=1e-2, abs=2e-3)
 
 
+@pytest.mark.parametrize(("inputs", "outputs"), [(1, 1), (1, 2), (3, 1), (2, 2), (3, 2)])
+def test_a_chart_reaches_every_nearby_controller(inputs, outputs):
+    structure, rng = Affine.of_order(3, inputs, outputs), np.random.default_rng(0)
+    point = rng.normal(size=structure.size)
+    fraction, start, back = structure.chart(point)
+    assert back(start) == pytest.approx(point)
+    elsewhere = start + rng.normal(size=len(start))
+    assert fraction.jacobian(elsewhere) == pytest.approx(Structure.jacobian(fraction, elsewhere), abs=1e-6)
+    s = 1j * np.geomspace(0.3, 3, 8)
+    changes = [
+        fraction.controller(start + step).at(s) - fraction.controller(start - step).at(s)
+        for step in 1e-6 * np.eye(len(start))
+    ]
+    # Transfer matrices of order n have this many degrees of freedom.
+    rank = np.linalg.matrix_rank(np.reshape(changes, (len(start), -1)).view(float), 1e-12)
+    assert rank == 3 * (inputs + outputs) + inputs * outputs
+
+
 def test_bands_keep_the_highest_peak():
     objective, point, _ = stable_objective([Norm("hinf", BLOCKS, 1)])
     assert objective.split(point).attempt(point).cost == pytest.approx(objective.attempt(point).cost, abs=1e-6)
