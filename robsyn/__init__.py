@@ -42,6 +42,7 @@ _EXPORTS = {
     "design.synthesis": ["hinf_synthesis", "h2_synthesis", "mixed_synthesis"],
     "design.state_feedback": ["state_feedback"],
     "design.mixed_sensitivity": ["mixed_sensitivity"],
+    "design.mu_synthesis": ["mu_synthesis"],
     "design.tradeoff": ["tradeoff"],
     "design.adaptive_cascade": ["adaptive_cascade"],
     "export.targets": ["export"],

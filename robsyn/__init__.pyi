@@ -7,6 +7,7 @@ from robsyn.analysis.small_gain import small_gain as small_gain
 from robsyn.design.adaptive_cascade import adaptive_cascade as adaptive_cascade
 from robsyn.design.algebraic_pi import algebraic_pi as algebraic_pi
 from robsyn.design.mixed_sensitivity import mixed_sensitivity as mixed_sensitivity
+from robsyn.design.mu_synthesis import mu_synthesis as mu_synthesis
 from robsyn.design.result import Design as Design
 from robsyn.design.rules import simc as simc
 from robsyn.design.rules import ziegler_nichols as ziegler_nichols

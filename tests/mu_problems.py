@@ -131,3 +131,18 @@ class RandomLoop:
 
     def abscissa(self, plant):
         return control.feedback(plant, self.controller).poles().real.max()
+
+
+def column_design(time=1.0, scale=1.0, slow=1e-6):
+    """The column and its weights, with time in other units and the inputs in others."""
+    x = s * time
+    nominal = control.ss(-np.eye(2) / 75 / time, np.eye(2) / 75 / time, COLUMN_GAIN * scale, 0)
+    return rs.PerturbedPlant(nominal, input=(x + 0.2) / (0.5 * x + 1)), {"S": (x / 2 + 0.05) / (x + slow)}
+
+
+def himat_design(time=1.0, scale=1.0):
+    a = [[-0.0226, -36.6, -18.9, -32.1], [0, -1.9, 0.983, 0], [0.0123, -11.7, -2.63, 0], [0, 0, 1, 0]]
+    b, c = [[0, 0], [-0.414, 0], [-77.8, 22.4], [0, 0]], [[0, 57.3, 0, 0], [0, 0, 0, 57.3]]
+    x, nominal = s * time, control.ss(np.array(a) / time, np.array(b) / time * scale, c, 0)
+    plant = rs.PerturbedPlant(nominal, input=50 * (x + 100) / (x + 10000), diagonal=False)
+    return plant, {"S": 0.5 * (x + 3) / (x + 0.03)}

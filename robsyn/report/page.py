@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from robsyn.design.result import Design
 from robsyn.errors import RobsynError
+from robsyn.loops.close import Wiring
 from robsyn.models.units import UnitNames
 from robsyn.report.album import Album
 from robsyn.report.controllers import Written, written
@@ -28,15 +30,18 @@ from robsyn.report.wording import (
 )
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.study import Results, versions
+from robsyn.support.deadline import Deadline
 from robsyn.support.display import shown, shown_range
 from robsyn.support.progress import track
+from robsyn.verification.bracket import Bracket
 from robsyn.verification.margin import RobustnessMargin, robustness_margin
+from robsyn.verification.mu import MU_TOLERANCE, Mu, bracket_mu
 from robsyn.verification.result import Verification
 
 # These keep the page under 5 MB whatever the study; the other files of a run hold everything.
 _DETAILED_CONTROLLERS = 12
 _QUOTED_CHARACTERS = 50_000
-_MARGIN_SECONDS = 3
+_MARGIN_SECONDS, _MU_SECONDS = 3, 6
 
 
 @dataclass
@@ -54,6 +59,7 @@ class Section:
     tables: list[TextTable] = field(default_factory=list)
     every_plant: TextTable | None = None
     margin: RobustnessMargin | None = None
+    mu: Mu | None = None
 
 
 def albums_of(results: Results) -> dict[str, Album]:
@@ -146,3 +152,15 @@ def _fill(section: Section, album: Album, detailed: bool) -> None:
     if (margin := section.margin) and margin.upper > 0 and len(margin.ranking) > 1 and any(margin.ranking.values()):
         caption = "Each parameter's share in what limits the robustness margin."
         section.figures.append(plot_figure("The parameters that matter most", caption, margin.plot, subject.units))
+    if section.margin and subject.family.dynamic_blocks and not subject.period:
+        _add_mu(section, subject)
+
+
+def _add_mu(section: Section, subject: Subject) -> None:
+    wiring = Wiring(weights=tuple(weight for weight in subject.wiring.weights if weight.norm == "hinf"))
+    section.mu = bracket_mu(Bracket(subject.family, subject.controller, Deadline(_MU_SECONDS), 0, MU_TOLERANCE, wiring))
+    if section.mu.upper < math.inf and not subject.family.has_delay:
+        caption = (
+            "Both bounds on the structured singular value at each frequency, and the level that is proved for all."
+        )
+        section.figures.append(plot_figure("μ over frequency", caption, section.mu.plot, subject.units))

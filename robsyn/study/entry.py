@@ -93,6 +93,8 @@ def read_entry(
 ) -> Entry:
     method = read_method(table)
     arguments = read_arguments(table, method, ("method", "model", "scenario", "period"))
+    if method.name == "mu_synthesis":
+        arguments.setdefault("hinf", weights.get("hinf"))
     model = read_plant(table, table.get("model"), "model") if table.get("model") is not None else plant
     if table.get("scenario") is not None:
         scenario = read_scenario(table.child(table.get("scenario"), "scenario"), plant, base, tracked)[0]

@@ -36,6 +36,7 @@ METHODS = {
         Method("ziegler_nichols", "rules"),
         Method("tune", "tune"),
         Method("mixed_sensitivity", "mixed_sensitivity"),
+        Method("mu_synthesis", "mu_synthesis"),
         Method("adaptive_cascade", "adaptive_cascade"),
         Method("hinf_synthesis", "synthesis", generalised=True),
         Method("h2_synthesis", "synthesis", generalised=True),

@@ -20,8 +20,6 @@ from robsyn.verification.interior import with_worse
 from robsyn.verification.scorers import Scorer
 from robsyn.verification.sweep import Tried
 
-NOTE = "The plants tried include the worst member in frequency. Scores in time are the worst among those plants only."
-
 
 def _score(scorer: Scorer, name: str, points: Array) -> Array:
     return scorer(points, [name])[name]

@@ -28,7 +28,7 @@ from robsyn.support.arrays import Array
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, NEVER, Deadline
 from robsyn.support.display import shown
 from robsyn.support.parallel import check_executor
-from robsyn.verification import dynamic_members
+from robsyn.verification.dynamic_members import with_worst_in_frequency
 from robsyn.verification.incidents import notes_on_runs, without_incidents
 from robsyn.verification.interior import least_stable, search_interior, with_worse
 from robsyn.verification.nonlinear import NonlinearScorer, local_verdict
@@ -118,8 +118,8 @@ class Job:
                 and {"ms", "mt", "ms_input", "mt_input"} & set(self.names)
             ):
                 tried = with_worse(scorer, tried, peak_points(family, controller))
-            tried, settled = dynamic_members.with_worst_in_frequency(question, scorer, tried, self.deadline.share(0.3))
-            self.notes += (dynamic_members.NOTE,) * bool(settled and set(self.names) & {*TIME_SCORES, *LOAD_SCORES})
+            tried, settled = with_worst_in_frequency(question, scorer, tried, self.deadline.share(0.3))
+            tried = replace(tried, in_frequency=bool(settled))
             tried = search_interior(scorer, tried, self.deadline.share(self.share - 0.1), settled)
         unstable = np.flatnonzero(tried.scores["abscissa"] >= 0)
         if verdict.status == "sampled":

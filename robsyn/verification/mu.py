@@ -30,6 +30,7 @@ from robsyn.support.deadline import DEFAULT_TIME_LIMIT, GRACE, Deadline
 from robsyn.support.display import html_table, shown
 from robsyn.verification.bracket import Bracket, about_norm, read_tolerance
 
+MU_TOLERANCE = 1e-3
 _CURVE_SECONDS = 10.0
 
 
@@ -103,7 +104,7 @@ def mu(
     plant: PlantLike,
     controller: ControllerLike,
     hinf: Weights | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = MU_TOLERANCE,
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 0,
 ) -> Mu:
@@ -146,7 +147,11 @@ def mu(
     deadline, family = Deadline(time_limit), as_linear_plant(plant, discrete=True)
     system = as_controller(controller, family.timebase if family.timebase.is_discrete else None)
     wiring = Wiring(weights=read_weightings(hinf, None, *family.shape, family.timebase))
-    bracket = Bracket(family, system, deadline, whole_number(seed, "seed"), read_tolerance(tolerance), wiring)
+    return bracket_mu(Bracket(family, system, deadline, whole_number(seed, "seed"), read_tolerance(tolerance), wiring))
+
+
+def bracket_mu(bracket: Bracket) -> Mu:
+    family, system, wiring = bracket.plant, bracket.controller, bracket.wiring
     bracket.attempt(0.0)
     is_certain = not (family.has_interior or wiring.weights)
     if bracket.proved and not is_certain:

@@ -28,6 +28,8 @@ class Tried:
     scores: dict[str, Array]
     seed: int
     searched: bool = False
+    # Whether the members that are worst in frequency were scored too.
+    in_frequency: bool = False
 
     def __len__(self) -> int:
         return self.numbered + len(self.extra)
@@ -59,7 +61,8 @@ class Tried:
         text = self.family.description
         if self.numbered < self.family.size:
             text = f"only the first {self.numbered:,} among {text}, as the time limit ended the sweep"
-        return text + (f", and {len(self.extra)} from inside the family" if len(self.extra) else "")
+        text += f", and {len(self.extra)} from inside the family" if len(self.extra) else ""
+        return text + ", with the worst in frequency" * self.in_frequency
 
 
 def sweep(scorer: Scorer, names: Collection[str], executor: Any, deadline: Deadline, seed: int) -> Tried:

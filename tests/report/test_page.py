@@ -72,6 +72,7 @@ def test_users_text_stays_text_and_a_refutation_shows_its_witness(browser, tmp_p
 
 FIGURES = {
     "dead_time": ["Every stabilising PI controller", "Load response", "The parameters that matter most"],
+    "distillation": ["μ over frequency", "The parameters that matter most"],
     "sampled_loop": ["Closed-loop poles", "Sensitivity", "The parameters that matter most"],
     "two_masses": ["H2 against H∞", "Singular values", "Poles in their region"],
     "parallel_reactor": ["Small-gain condition", "Disturbance: ", "Control effort"],

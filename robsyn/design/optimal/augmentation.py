@@ -78,11 +78,20 @@ def continuous_model(model: control.LTI) -> Realisation:
     return Realisation.of(as_state_space(system_image(model, "plant") if TimeBase.of(model).period else model, "plant"))
 
 
-def augment(g: Realisation, weights: list[Weight], region: Region, like: Augmented | None = None) -> Augmented:
+def augment(
+    whole: Realisation,
+    weights: list[Weight],
+    region: Region,
+    like: Augmented | None = None,
+    uncertain: tuple[int, int] = (0, 0),
+) -> Augmented:
     """Connect the plant and the weights, with the integrators and the size of d of `like` if it is given.
 
-    Each signal is a matrix of rows that multiply (states, r, d, u).
+    The plant's first inputs p and outputs q, so many as `uncertain` says, follow d and the weighted signals. Each
+    signal is a matrix of rows that multiply (states, r, d, p, u).
     """
+    given, taken = uncertain
+    g, measured = whole.part(slice(taken, None), slice(given, None)), whole.part(slice(taken, None), slice(None))
     outputs, inputs = g.D.shape
     speeds = mode_speeds(linalg.block_diag(g.A, *(weight.stable.A for weight in weights)))
     integrators, taps = _integrators(weights, outputs, region.nearest_speed(geometric_mean(speeds)))
@@ -90,13 +99,13 @@ def augment(g: Realisation, weights: list[Weight], region: Region, like: Augment
     size = like.disturbance if like else _disturbance_size(g, weights, speeds) if disturbed else 1.0
     integrators = like.integrators if like else integrators
     orders = [g.order, integrators.order, *(weight.stable.order for weight in weights)]
-    ends = np.cumsum([*orders, outputs, inputs * disturbed, inputs])
-    x, integrals, *filters, r, d, u = np.split(np.eye(ends[-1]), ends[:-1])
+    ends = np.cumsum([*orders, outputs, inputs * disturbed, given, inputs])
+    x, integrals, *filters, r, d, p, u = np.split(np.eye(ends[-1]), ends[:-1])
 
-    driven = u + size * d if disturbed else u
-    y = g.C @ x + g.D @ driven
+    driven = np.vstack([p, u + size * d if disturbed else u])
+    q, y = np.split(whole.C @ x + whole.D @ driven, [taken])
     e = r - y
-    rates, weighted = [g.A @ x + g.B @ driven, integrators.A @ integrals + integrators.B @ e], []
+    rates, weighted = [g.A @ x + whole.B @ driven, integrators.A @ integrals + integrators.B @ e], []
     for weight, state in zip(weights, filters, strict=True):
         signal, w = {"S": e, "KS": u, "T": y, "GS": e}[weight.channel], weight.stable
         rates.append(w.A @ state + w.B @ signal)
@@ -106,10 +115,10 @@ def augment(g: Realisation, weights: list[Weight], region: Region, like: Augment
             + sum(k @ tap @ integrals for k, tap in zip(weight.integrals, taps, strict=False))
         )
         if weight.derivatives:
-            from_states, from_input = weight.derivative_terms(g)
+            from_states, from_input = weight.derivative_terms(measured)
             z = z + from_states @ x + from_input @ driven
         weighted.append(-z / size if weight.channel == "GS" else z)
-    matrix = np.vstack([*rates, *weighted, integrators.C @ integrals + integrators.D @ e])
+    matrix = np.vstack([*rates, *weighted, q, integrators.C @ integrals + integrators.D @ e])
 
     plant = GeneralizedPlant(Realisation.split(matrix, sum(orders)), outputs, inputs)
     channels = _channels(weights, slice(0, outputs), slice(outputs, outputs + inputs))

@@ -11,6 +11,7 @@ from robsyn.design.optimal.speeds import open_loop_speeds
 from robsyn.lmi.regions import Region
 from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
+from robsyn.support.arrays import Array
 
 DEFAULT_FENCE = 300.0
 # Slow poles cost less than fast ones, and a plant's slow zeros attract them, so they get this much more room.
@@ -22,6 +23,8 @@ _ON_AXIS = 1e-9
 # Feedback may have to move each member's own modes by this factor.
 _MEMBER_ROOM = 3.0
 _TAMER = "weight the control or add sensor noise"
+# For a pole that is too fast, and for one that is too slow.
+_REMEDIES = _TAMER + ", or give a disk as the region", "give a decay rate as the region"
 
 
 class Fence(NamedTuple):
@@ -42,6 +45,11 @@ class Fence(NamedTuple):
         gain = max(min(radius, fastest), factor) ** 2
         return cls(0.0 if slowest else least / (_SLOW_ROOM * factor), radius, gain)
 
+    @classmethod
+    def of_speeds(cls, speeds: Array, factor: float) -> "Fence":
+        """On the poles alone, for a plant in its own units."""
+        return cls(speeds.min() / (_SLOW_ROOM * factor), factor * speeds.max())
+
     def holding(self, plant: GeneralizedPlant) -> "Fence":
         """Widened for a member whose own modes lie near or beyond the nominal plant's fence."""
         modes = np.linalg.eigvals(plant.A)
@@ -58,15 +66,21 @@ def _least_decay(modes: Any, fastest: float) -> float:
     return float(-modes.real[modes.real < -_ON_AXIS * fastest].max(initial=-math.inf))
 
 
-def fence_notes(fence: Fence, rate: float, plants: Sequence[GeneralizedPlant], controller: Realisation) -> list[str]:
+def fence_notes(
+    fence: Fence,
+    rate: float,
+    plants: Sequence[GeneralizedPlant],
+    controller: Realisation,
+    remedies: tuple[str, str] = _REMEDIES,
+) -> list[str]:
     """Says where the fence acts, and what would settle the design. One unit of the plants' time is 1/rate."""
     held = {}
     for plant in plants:
         own, poles = fence.holding(plant), np.linalg.eigvals(plant.close(controller).A)
         if np.abs(poles).max() * _AT_FENCE > own.radius:
-            held["fast"] = f"a pole to a speed of {own.radius * rate:.3g}", _TAMER + ", or give a disk as the region"
+            held["fast"] = f"a pole to a speed of {own.radius * rate:.3g}", remedies[0]
         if -poles.real.max() < own.decay * _AT_FENCE:
-            held["slow"] = f"a pole to a decay rate of {own.decay * rate:.3g}", "give a decay rate as the region"
+            held["slow"] = f"a pole to a decay rate of {own.decay * rate:.3g}", remedies[1]
     if np.linalg.norm(controller.D) * _AT_FENCE > fence.gain:
         held.setdefault("fast", ("the controller's gain", _TAMER))
     return [f"The fence holds {what}, as the weights do not. To settle that, {how}." for what, how in held.values()]

@@ -100,17 +100,21 @@ def read_options(problem: Problem, method: Any, solver: Any, refine: Any) -> Opt
     return Options("lmi" if solver else method, solver, truth_value(refine, "refine"))
 
 
+def read_fence(fence: Any) -> float:
+    if (factor := math.inf if fence == math.inf else positive_number(fence, "fence")) <= 1:
+        raise InputError(f"fence is how many times faster than the plant a pole may be. Raise it above 1, not {fence}.")
+    return factor
+
+
 def read_restrictions(order: Any, robust: Any, fence: Any, seed: Any, executor: Any) -> Restrictions | None:
     """None for a nominal design of any order."""
     check_executor(executor)
     order, robust = None if order is None else whole_number(order, "order"), truth_value(robust, "robust")
-    factor, seed = math.inf if fence == math.inf else positive_number(fence, "fence"), whole_number(seed, "seed")
+    factor, seed = read_fence(fence), whole_number(seed, "seed")
     if order is None and not robust:
         if factor != DEFAULT_FENCE:
             raise InputError("fence is for a design with order or robust. Confine this one's poles with region.")
         return None
-    if factor <= 1:
-        raise InputError(f"fence is how many times faster than the plant a pole may be. Raise it above 1, not {fence}.")
     return Restrictions(order, robust, factor, seed, executor)
 
 

@@ -72,6 +72,12 @@ class Sensitivities:
         index = np.array([poles.real.argmax()])
         return SmoothPieces(poles.real[index], self._pole_slopes(index, np.ones(1, complex)))
 
+    def resonances(self) -> tuple[Array, Array]:
+        """The frequencies of the poles with little damping, and their gradients."""
+        poles = self._modes[0]
+        index = np.flatnonzero(poles.imag > 2 * np.abs(poles.real))
+        return poles.imag[index], self._pole_slopes(index, np.full(len(index), -1j))
+
     def outside(self, region: Region, nearest: bool) -> SmoothPieces:
         """By about what share each stable pole lies outside each edge of the region; or only the `nearest` pairs."""
         slacks = pole_slacks(self.poles, region)[0]
@@ -107,14 +113,14 @@ class Sensitivities:
         omega = np.array([min(frequency, infinite) if gain < math.inf else math.nan])
         if grid is not None:
             omega = self._band_peaks(block, grid, omega[0], infinite)
-        response, to_outputs, from_inputs, _ = self._paths(block, 1j * omega)
+        response, to_outputs, from_inputs, _ = self.paths(block, 1j * omega)
         left, values, right = np.linalg.svd(response, full_matrices=False)
         count = 1 if grid is None else 2
         rows = (left[:, :, :count].conj().mT @ to_outputs).reshape(-1, to_outputs.shape[2])
         columns = (right[:, :count].conj() @ from_inputs.mT).reshape(len(rows), -1)
         return SmoothPieces(values[:, :count].ravel(), _outer(rows, columns))
 
-    def _paths(self, block: Block, s: ComplexArray) -> tuple[Any, ...]:
+    def paths(self, block: Block, s: ComplexArray) -> tuple[Any, ...]:
         """At each s: the block, its paths from the controller's rows and to its columns, and (sI - A)^-1."""
         a, b, c, d = self.loop.part(*block)
         resolvent = np.linalg.inv(s[:, None, None] * np.eye(len(a)) - a)
@@ -162,7 +168,7 @@ class Sensitivities:
         """By what share a unit step in each entry changes these blocks, or the loop gain, at the worst point."""
         effects = []
         for block in blocks:
-            response, to_outputs, from_inputs, resolvent = self._paths(block, s)
+            response, to_outputs, from_inputs, resolvent = self.paths(block, s)
             moved = np.linalg.norm(to_outputs, axis=1)[:, :, None] * np.linalg.norm(from_inputs, axis=2)[:, None]
             around = np.abs(self._from_states @ resolvent @ self._to_states).mT
             effects += [moved.max(axis=0) / (np.linalg.norm(response, axis=(1, 2)).max() or 1), around.max(axis=0)]

@@ -18,8 +18,9 @@ from robsyn.models.members import exact_point
 from robsyn.models.numbers import significant
 from robsyn.support.arrays import Array, ComplexArray
 
-# A complex number whose imaginary part is below this share of it is real but for rounding.
-_REAL = 1e-13
+# A value with less phase than this is taken as real. Its section would have a pole so far from the loop's own that
+# scores in floating point go wrong, and at a peak the phase matters only by its square.
+_REAL = 1e-3
 # The norm of a full block is a square root, which is rounded up to this many bits.
 _NORM_BITS = 80
 _ONE = Ratio(fmpq_poly([1]), fmpq_poly([1]))

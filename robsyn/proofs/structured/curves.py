@@ -24,8 +24,6 @@ _STARTS, _ALIGNMENTS = 3, 8
 _MET = 1e-3
 # A curve has about this many frequencies, besides its peaks; and so many peaks give members.
 _POINTS, _PEAKS = 80, 3
-# It runs this factor past the slowest and the fastest pole.
-_PAST = 50
 
 
 @dataclass(frozen=True)
@@ -110,8 +108,6 @@ def mu_curve(question: Question, omega: Array | None = None, peak: float = math.
     loops, period = _with_blocks(question), question.plant.dt
     if omega is None:
         grid = np.unique(np.concatenate([[], *(loop.response.grid for loop in loops)]))
-        poles = np.abs(np.concatenate([[], *(loop.response.poles for loop in loops)]))
-        grid = grid[(grid > poles.min(initial=np.inf) / _PAST) & (grid < poles.max(initial=0) * _PAST)]
         peaks = [each.omega for loop in loops for each in loop.peaks[:_PEAKS]]
         peaks.append(2 / period * np.tan(peak * period / 2) if period else peak)
         in_s = np.union1d(grid[:: 1 + len(grid) // _POINTS], [each for each in peaks if 0 < each < math.inf])

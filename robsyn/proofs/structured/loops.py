@@ -14,12 +14,10 @@ from robsyn.exact.scalings_loop import REAL, Interconnection, interconnections
 from robsyn.models.lft.search import find_lft
 from robsyn.models.numbers import shortest_decimal
 from robsyn.proofs.question import GRACE, STABLE, Question, once
-from robsyn.proofs.structured.response import BlockResponse
+from robsyn.proofs.structured.response import BEYOND, BlockResponse
 from robsyn.proofs.structured.search import TOGETHER, Search, Singular
 from robsyn.support.arrays import Array, ComplexArray
 
-# This many times past the last feature of M, a frequency stands in for 0 or infinity.
-_BEYOND = 100
 # An imaginary part below this is rounding, in a block of size 1.
 _REAL = 1e-6
 
@@ -71,7 +69,7 @@ class UncertainLoop:
         if found.omega == 0 and np.abs(found.delta[dynamic].imag).max() < _REAL:
             yield found
         grid = self.response.grid
-        inside = replace(found, omega=grid[0] / _BEYOND if found.omega == 0 else grid[-1] * _BEYOND)
+        inside = replace(found, omega=grid[0] / BEYOND if found.omega == 0 else grid[-1] * BEYOND)
         yield self.search.refined(inside, aim, moving=False) or inside
 
 

@@ -15,6 +15,8 @@ from robsyn.support.arrays import Array, ComplexArray
 # Where the terms of the denominator cancel by more than this factor, as among many close modes, balls evaluate M.
 _CANCELLATION = 1e7
 _PER_DECADE = 10
+# The grid runs this factor past the slowest and the fastest pole; and a search this much further.
+_PAST, BEYOND = 100, 10
 # Points of a grid that are closer than this share of the distance to a pole add nothing.
 _CROWDED = 0.1
 
@@ -65,8 +67,8 @@ class BlockResponse:
     def grid(self) -> Array:
         """Frequencies between 0 and infinity that show every feature of M."""
         around = pole_grid(self.poles[None])[0]
-        around = around[np.isfinite(around) & (around > 0)]
-        low, high = np.abs(self.poles).min() / 100, np.abs(self.poles).max() * 100
+        low, high = np.abs(self.poles).min() / _PAST, np.abs(self.poles).max() * _PAST
+        around = around[(around > low) & (around < high)]
         logs = np.log(np.unique([*around, *np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))]))
         kept = [logs[0]]
         for each, width in zip(logs, self.width(np.exp(logs)), strict=True):

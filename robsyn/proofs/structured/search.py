@@ -17,7 +17,7 @@ from robsyn.exact.families import Ranges
 from robsyn.exact.scalings_loop import FULL, REAL
 from robsyn.numerics.peaks import local_maxima
 from robsyn.proofs.structured.centres import Pattern
-from robsyn.proofs.structured.response import BlockResponse
+from robsyn.proofs.structured.response import BEYOND, BlockResponse
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.deadline import Deadline
 
@@ -208,7 +208,7 @@ class Search:
             return None
         moving, grid = moving and 0 < start.omega < math.inf, self.response.grid
         width = float(self.response.width(start.omega)) if moving else 0.0
-        span = min(grid[0] / 100, start.omega), max(grid[-1] * 100, start.omega)
+        span = min(grid[0] / BEYOND, start.omega), max(grid[-1] * BEYOND, start.omega)
         return Ascent(self.pattern, self.ends, self.response, start, width).run(aim, span if moving else None)
 
     def everywhere(self) -> list[Singular]:
