@@ -14,6 +14,7 @@ from robsyn.exact.reader import fields, numbers, require
 from robsyn.exact.stability import WITNESS
 from robsyn.exact.symbolic import Place
 from robsyn.exact.systems import Ratio, System
+from robsyn.exact.uncertain import MatrixFamily, StateFamily
 
 ALIASING = "zero exclusion with the aliasing sum"
 EACH_LOOP = "exact discretisation of each member"
@@ -40,6 +41,8 @@ def holds(family: Family, feedback: Feedback, verdict: Any, theorem: Any, eviden
     require(verdict == "proved" and theorem in (ALIASING, EACH_LOOP), "its verdict does not fit its theorem")
     if theorem == EACH_LOOP and isinstance(family, FiniteFamily):
         return evidence == {} and all(map(is_stable, family.members))
+    if theorem == EACH_LOOP and isinstance(family, MatrixFamily | StateFamily):
+        return evidence == {} and not family.all_ranges and bool(is_stable(family.member([])))
     box = as_box(family, budget)[0]
     if not is_stable(box.member([low for low, _ in box.ranges])):
         return False

@@ -1,20 +1,15 @@
 """A discrete controller on a continuous family: the aliasing sum for a box, and balls for each member of a set."""
 
-from contextlib import suppress
-
 import numpy as np
 from flint import fmpq
 
 from robsyn.exact import held
 from robsyn.exact.aliasing import AliasCell
 from robsyn.exact.families import Ranges
-from robsyn.loops.close import ClosedFamily
-from robsyn.models.families.family import Abscissae
 from robsyn.proofs.alias_search import NoHalfPlane, search_aliasing
 from robsyn.proofs.parametric import SEARCH_SHARE
-from robsyn.proofs.question import GRACE, NEAR_CIRCLE, Finding, Question, once, undecided
-from robsyn.proofs.screening import corners_and_inside, refute_uphill, refute_worst
-from robsyn.support.arrays import Array
+from robsyn.proofs.question import GRACE, NEAR_CIRCLE, Finding, Question, undecided
+from robsyn.proofs.screening import corners_and_inside, member_abscissae, refute_uphill, refute_worst
 
 SEVERAL_LOOPS = "No theorem covers a discrete controller on a continuous family of several loops, unless it is a set."
 FEEDTHROUGH = (
@@ -26,39 +21,6 @@ UNBOUNDED = (
     "frequency, a plant that is thousands of times faster than the period, or a member at the edge of stability."
 )
 _READ_BEFORE = " The output is read just before the hold moves."
-_MEMBERS_AT_ONCE = 8
-
-
-def held_abscissae(question: Question) -> Abscissae:
-    """A point outside the family may give no loop. It then counts as stable, which costs at most a witness."""
-    closed = ClosedFamily(question.plant, question.controller)
-
-    @np.errstate(all="ignore")
-    def measure(points: Array) -> Array:
-        found = np.full(len(points), -np.inf)
-        for row, point in enumerate(points):
-            with suppress(ValueError):
-                found[row] = closed(point[None]).scores(["abscissa"])["abscissa"][0]
-        return found
-
-    return measure
-
-
-@once
-def _abscissae(question: Question) -> Abscissae:
-    """The same for members, among which those that there is no time for count as stable."""
-    closed = ClosedFamily(question.plant, question.controller)
-
-    def measure(points: Array) -> Array:
-        found = np.full(len(points), -np.inf)
-        for start in range(0, len(points), _MEMBERS_AT_ONCE):
-            if start and question.deadline.expired:
-                break
-            rows = slice(start, start + _MEMBERS_AT_ONCE)
-            found[rows] = closed(points[rows]).scores(["abscissa"])["abscissa"]
-        return found
-
-    return measure
 
 
 def _each_loop(question: Question, count: int) -> Finding:
@@ -74,19 +36,24 @@ def by_members(question: Question) -> Finding:
 
 
 def is_box(question: Question) -> bool:
-    return question.kind in ("interval", "parametric", "polytope")
+    return (
+        question.kind in ("interval", "parametric", "polytope", "matrix", "state space")
+        and not question.plant.dynamic_blocks
+    )
 
 
 def witness_among_corners(question: Question) -> Finding | None:
     places = corners_and_inside(question, corners=32, inside=0)
-    return refute_worst(question, _abscissae(question), question.plant.from_unit(places))
+    return refute_worst(question, member_abscissae(question), question.plant.from_unit(places))
 
 
 def witness_uphill(question: Question) -> Finding | None:
-    return refute_uphill(question, _abscissae(question), corners_and_inside(question, corners=64, inside=64))
+    return refute_uphill(question, member_abscissae(question), corners_and_inside(question, corners=64, inside=64))
 
 
 def by_aliasing(question: Question) -> Finding:
+    if question.kind in ("matrix", "state space") and not question.stated.ranges:
+        return _each_loop(question, 1)
     if question.stated.shape != (1, 1):
         return undecided(SEVERAL_LOOPS)
     budget, feedback = question.budget(least=GRACE), question.feedback
@@ -101,7 +68,7 @@ def by_aliasing(question: Question) -> Finding:
         nonlocal witness
         ends = ([low + (high - low) * share for low, high in ranges] for share in (fmpq(1, 2), 0, 1))
         points = np.array([[float(value) for value in place(point)] for point in ends])
-        witness = refute_worst(question, _abscissae(question), points, tries=1)
+        witness = refute_worst(question, member_abscissae(question), points, tries=1)
         return witness is not None
 
     whole = AliasCell.whole(box, feedback.ratio(budget), feedback.period, budget)

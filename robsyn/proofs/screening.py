@@ -1,21 +1,22 @@
 """Looks among a family's members, in floating point, for the least stable."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from robsyn.exact.budget import UNLIMITED
+from robsyn.exact.feedback import HELD
 from robsyn.loops.close import ClosedFamily
 from robsyn.models.families.family import Abscissae
 from robsyn.numerics.bilinear import growth_rates, polynomial_images
 from robsyn.numerics.polynomials import multiply, with_width
 from robsyn.numerics.roots import FLOAT_ROW_SIZE, abscissae, float_rows, roots
 from robsyn.numerics.search import highest
-from robsyn.proofs.question import Finding, Question
+from robsyn.proofs.question import Finding, Question, once
 from robsyn.support.arrays import Array
+from robsyn.support.deadline import Deadline
 
 # A member is plainly stable if its abscissa is below this share of the largest in size.
 _PLAINLY_STABLE = -1e-6
+_AT_ONCE = 8
 
 
 def single_loop_abscissae(question: Question) -> Abscissae:
@@ -32,25 +33,35 @@ def single_loop_abscissae(question: Question) -> Abscissae:
     return measure
 
 
-def member_abscissae(question: Question) -> Abscissae:
-    """A point that gives no loop, or that there is no time for, counts as stable. That costs at most a witness."""
-    if question.plant.shape == (1, 1) and question.kind in ("interval", "parametric"):
+def member_abscissae(question: Question, deadline: Deadline | None = None) -> Abscissae:
+    """A point that gives no loop, or that comes after the deadline, counts as stable. That costs at most a witness."""
+    if question.kind in ("interval", "parametric") and question.time != HELD:
         return single_loop_abscissae(question)
+    closed, end = _closed(question), deadline or question.deadline
+
+    def of_rows(points: Array) -> Array:
+        try:
+            return closed(points).scores(["abscissa"])["abscissa"]
+        except ValueError:
+            return (
+                np.concatenate([of_rows(point[None]) for point in points]) if len(points) > 1 else np.array([-np.inf])
+            )
 
     @np.errstate(all="ignore")
     def measure(points: Array) -> Array:
-        found, closed = (
-            np.full(len(points), -np.inf),
-            ClosedFamily(question.plant, question.controller, question.wiring),
-        )
-        for row, point in enumerate(points):
-            if row and question.deadline.expired:
+        found = np.full(len(points), -np.inf)
+        for start in range(0, len(points), _AT_ONCE):
+            if start and end.expired:
                 break
-            with suppress(ValueError):
-                found[row] = closed(point[None]).scores(["abscissa"])["abscissa"][0]
+            found[start : start + _AT_ONCE] = of_rows(points[start : start + _AT_ONCE])
         return found
 
     return measure
+
+
+@once
+def _closed(question: Question) -> ClosedFamily:
+    return ClosedFamily(question.plant, question.controller, question.wiring)
 
 
 def witness_among_suspects(question: Question) -> Finding | None:

@@ -10,21 +10,19 @@ import numpy as np
 from scipy.optimize import brentq
 
 from robsyn.errors import InputError
-from robsyn.exact.feedback import HELD
 from robsyn.exact.polynomials import fraction
 from robsyn.loops.close import FEEDBACK, ClosedFamily, Wiring
-from robsyn.models.families.family import Abscissae, ExactPoint, Family
+from robsyn.models.families.family import ExactPoint, Family
 from robsyn.models.numbers import positive_number, shortest_decimal
 from robsyn.proofs.bounds import Below
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.decide import verdict_of
-from robsyn.proofs.held import held_abscissae
 from robsyn.proofs.question import STABLE, Finding, Question, undecided
-from robsyn.proofs.screening import single_loop_abscissae
+from robsyn.proofs.screening import member_abscissae
 from robsyn.proofs.table import settle
 from robsyn.proofs.verdict import Witness
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline, OutOfTime
+from robsyn.support.deadline import NEVER, Deadline, OutOfTime
 
 LARGEST_FACTOR = 1e6
 TOLERANCE = 1e-4  # The relative gap that ends the search, finer than any range is known.
@@ -72,10 +70,7 @@ class Bracket:
         self.proved: Bound | None = None
         self.refuted: Bound | None = None
         self.least_unproved, self.most_unrefuted, self.obstacle = math.inf, 0.0, ""
-        question = self._ask(plant)
-        self.abscissae: Abscissae = partial(self._score, plant, "abscissa")
-        if plant.shape == (1, 1) and not plant.mixes_delays:
-            self.abscissae = (held_abscissae if question.time == HELD else single_loop_abscissae)(question)
+        self.abscissae = member_abscissae(self._ask(plant), NEVER)
 
     @property
     def lower(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robsyn.exact.requirements import BOUNDED, ON_AXIS
+from robsyn.exact.scalings_loop import SCORES as SCALED_SCORES
 from robsyn.loops.scores import FLOORS, TIME_SCORES, badness
 from robsyn.models.pid import setpoint_path
 from robsyn.proofs.bounds import Below
@@ -94,6 +95,10 @@ class Bounds:
             return f"With set-point weights no theorem bounds {name}, so its worst is that of the plants tried."
         if name.startswith("delay_margin") and self.tried.family.dt:
             return f"In discrete time no theorem bounds {name}, so its worst is that of the plants tried."
+        family = self.tried.family
+        if family.dynamic_blocks and (family.has_delay or name == "abscissa" or name not in SCALED_SCORES):
+            both = " and dead time" * family.has_delay
+            return f"With dynamic blocks{both} no theorem bounds {name}, so its worst is that of the plants tried."
         if name not in ON_AXIS and self.tried.family.has_delay:
             return f"With dead time no theorem bounds {name}, so its worst is that of the plants tried."
         return ""

@@ -253,3 +253,29 @@ def test_no_false_verdict_at_the_edge_of_stability(seed, checks):
         lags = 10 ** rng.uniform(-2, 2, inputs * dynamic)
         blocks = [rng.choice([-1, 1]) * (1 - lag * s) / (1 + lag * s) for lag in lags]
         assert loop.abscissa(loop.at(dict(zip(names, size * values, strict=True)), blocks, size)) < 0
+
+
+def test_a_margin_that_ends_where_a_mass_reaches_zero_is_the_same_with_a_block():
+    base = rs.ParametricPlant.from_state_space([["-1/m"]], [["1/m"]], [[1]], 0, {"m": (1, 3)})
+    for plant in (base, rs.PerturbedPlant(base, input=0.01)):
+        margin = rs.robustness_margin(plant, 1, tolerance=0.01)
+        assert 1.97 < margin.lower < 2 < margin.upper < 2.03
+
+
+def test_a_sampled_controller_has_one_verdict_on_text_and_on_state_space():
+    """Under a hold of period h, the pole is exp(-a h) - k (1 - exp(-a h))/a, which reaches -1 at k = 2.164."""
+    ranges = {"a": (1, 2)}
+    for plant in (
+        rs.ParametricPlant("1/(s + a)", ranges),
+        rs.ParametricPlant.from_state_space([["-a"]], 1, 1, 0, ranges),
+    ):
+        for gain, status in ((2.16, "proved"), (2.17, "refuted")):
+            assert rs.verify(plant, control.tf(gain, 1, 1), scores=[]).status == status
+    fixed = rs.ParametricPlant([["1/(s + 1)", 0], [0, "1/(s + 2)"]], {})
+    for gain, status in ((2.16, "proved"), (2.17, "refuted")):
+        assert rs.verify(fixed, control.ss([], [], [], gain * np.eye(2), 1), scores=[]).status == status
+
+
+def test_strict_does_not_demand_a_proof_that_no_theorem_gives():
+    result = rs.verify(*problems.resonance(), require={"ise": 3, "ms": 2}, scores=[], strict=True)
+    assert result.passed and [each.status for each in result.requirements] == ["sampled", "proved"]

@@ -61,3 +61,15 @@ def test_a_controller_with_a_period_is_not_read_as_continuous(tmp_path):
 def test_format_1_has_no_requirements():
     stored = rs.load_results(FIXTURES.with_name("format1") / "results_interval.json")
     assert (stored["installed"].requirements, stored["installed"].passed_in_words) == ((), "yes")
+
+
+def test_files_with_matrices_and_dynamic_blocks_still_open():
+    folder = FIXTURES / "structured"
+    assert rs.load_study(folder / "study.toml").plant.uncertainties == ("a", "m", "input[0]", "input[1]")
+    stored = rs.load_results(folder)
+    assert [stored[name].status for name in ("calm", "eager")] == ["proved", "refuted"]
+    assert stored["calm"].controller(1j) == pytest.approx((0.3 - 0.3j) * np.eye(2))
+    checked = {path.stem: examine_certificate(path) for path in (folder / "certificates").iterdir()}
+    assert all(each.valid for each in checked.values())
+    assert {name for name, each in checked.items() if each.verdict == "refuted"} == {"eager", "matrix_refuted"}
+    assert {"calm", "calm.ms", "matrix", "state_space", "dynamic", "small_gain"} < checked.keys()

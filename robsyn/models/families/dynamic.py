@@ -196,6 +196,11 @@ class DynamicFamily(Family):
         own = (value for block, part in parts for value in block.times(part, factor))
         return max(reach, *(factor * block.size(part) for block, part in parts)), (*first, *own)
 
+    def far_members(self, factor: Fraction, abscissae: Abscissae) -> Iterator[tuple[ExactPoint, Family]]:
+        at_rest = (Fraction(0),) * sum(block.width for block in self.blocks)
+        for point, alone in self.base.far_members(factor, lambda first: abscissae(self._at_rest(first))):
+            yield (*point, *at_rest), alone
+
     @np.errstate(all="ignore")
     def influence(self, witness: Array | None, factor: float, abscissae: Abscissae) -> Array:
         """How far each parameter's range, and each block's gain, moves the rightmost pole."""
