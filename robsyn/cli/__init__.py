@@ -1,5 +1,6 @@
 """The command line. Whatever is slow to import loads inside the command that needs it."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -140,10 +141,14 @@ def export(
 
 
 def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, strict: bool) -> None:
+    # What the libraries make as they load is never garbage, and searching it again and again takes a tenth of a demo.
+    gc.disable()
     from robsyn.cli.terminal import print_results, progress_bar
     from robsyn.cli.workers import workers
     from robsyn.study.export import check_directory
 
+    gc.freeze()
+    gc.enable()
     if jobs > 1 and scheduler:
         raise InputError("Give either --jobs or --scheduler, not both.")
     studies = [(workflow.load_study(path), place) for path, place in places.items()]

@@ -1,7 +1,7 @@
 """A controller as an engineer would write it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,7 +17,7 @@ from robsyn.support.display import shown
 
 # Beyond these, a controller is not written as a formula, or not written out at all; results.json has it whole.
 _FORMULA_ORDER, _FORMULA_ENTRIES, _LISTED_SIZE = 6, 16, 30
-_BRIEF_LETTERS = 70
+_BRIEF_LETTERS = 100
 _POWERS = {0: "", 1: "{}", 2: "{}²"}
 
 
@@ -30,18 +30,17 @@ class Written:
     matrices: Mapping[str, str] = field(default_factory=dict)
 
 
-def written(controller: Any, parameters: Mapping[str, Any], units: UnitNames) -> Written:
+def written(controller: Any, parameters: Mapping[str, Any], units: UnitNames, lft: bool = False) -> Written:
     """`parameters` are the design's, which are all that there is to say of a controller that is not linear."""
     if not isinstance(controller, control.LTI):
-        return Written(shown({name: value for name, value in parameters.items() if isinstance(value, float)}))
-    period = f"every {shown(float(controller.dt), 6)} {units.time}".strip() if controller.dt else ""
-    found = _pid(controller, units) if isinstance(controller, PID) else _linear(controller, units)
-    if not period:
-        return found
-    rule = (
-        f", sampled by the method {method!r}" if (method := getattr(controller, "sampling", {}).get("method")) else ""
-    )
-    lines = [*found.lines, f"It runs {period} (dt = {shown(float(controller.dt), 8)}){rule}."]
+        return Written(shown(dict(parameters)))
+    found = _pid(controller, units) if isinstance(controller, PID) else _linear(controller, units, "K" if lft else "C")
+    lines = [*found.lines, *["It closes the loop as u = K y."] * lft]
+    if not controller.dt:
+        return replace(found, lines=lines)
+    period = f"dt = {shown(float(controller.dt), 8)} {units.time}".strip()
+    method = getattr(controller, "sampling", {}).get("method")
+    lines.append(f"Sampled with {period}{f', by the method {method!r}' if method else ''}.")
     return Written(f"{found.brief}, {period}", lines, found.matrices)
 
 
@@ -58,7 +57,7 @@ def _pid(pid: PID, units: UnitNames) -> Written:
     return Written(f"{kind}: {shown(gains)}", lines)
 
 
-def _linear(controller: Any, units: UnitNames) -> Written:
+def _linear(controller: Any, units: UnitNames, letter: str) -> Written:
     variable, shape = "z" if controller.dt else "s", (controller.noutputs, controller.ninputs)
     order = controller.nstates if isinstance(controller, control.StateSpace) else None
     matrices = {}
@@ -80,7 +79,7 @@ def _linear(controller: Any, units: UnitNames) -> Written:
         return Written(brief, [brief])
     briefs, lines = list[str](), list[str]()
     for (i, j), entry in entries.items():
-        name = f"C[{i}, {j}]" if size else "C"
+        name = f"{letter}[{i}, {j}]" if size else letter
         if pid := None if controller.dt else _as_pid(entry):
             own = _pid(pid, units)
             briefs.append(own.brief)
@@ -88,7 +87,7 @@ def _linear(controller: Any, units: UnitNames) -> Written:
         else:
             briefs.append(_factored(entry, variable, 4))
             lines.append(f"{name}({variable}) = {_factored(entry, variable, 6)}")
-    if all(i == j for i, j in entries) and len(joined := "; ".join(briefs)) <= _BRIEF_LETTERS * len(briefs) <= 280:
+    if all(i == j for i, j in entries) and len(joined := "; ".join(briefs)) <= _BRIEF_LETTERS * min(len(briefs), 2):
         brief = "Diagonal. " * bool(size) + joined
     return Written(brief, lines, matrices)
 

@@ -31,7 +31,7 @@ _DECADES_SHOWN = 3.5
 # A Bode plot ends where every plant's gain has fallen below this, or its phase.
 _LOWEST_DECIBELS, _LOWEST_DEGREES = -50, -450
 # Half the height of a Nyquist plot, unless the loop crosses the negative real axis further out.
-_REACH, _WIDEST_REACH = 1.35, 4
+_REACH, _WIDEST_REACH = 1.35, 2.4
 
 
 def gain_picture(spectra: Spectra, score: str) -> Picture:

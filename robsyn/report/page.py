@@ -132,7 +132,7 @@ def _page(template: str, units: UnitNames, **values: Any) -> str:
 
 def _fill(section: Section, album: Album, detailed: bool) -> None:
     outcome, subject = section.outcome, album.subject
-    section.controller = written(outcome.controller, outcome.parameters, subject.units)
+    section.controller = written(outcome.controller, outcome.parameters, subject.units, subject.wiring.lft)
     section.design, section.notes = design_table(outcome.parameters), list(outcome.notes)
     section.tables = [score_table(subject.verification, outcome.requirements, subject.units)]
     if not detailed:

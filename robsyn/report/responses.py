@@ -70,6 +70,8 @@ def comparison_picture(rivals: Mapping[str, Experiment], score: str) -> Picture:
         _finish(ax, first, list(drawn.values()), signal, channel)
 
     plant = f"the plant that gives it its worst {in_a_sentence(score)}" if in_time else "the nominal plant"
+    if in_time and first.subject.family.size == 1:
+        plant = f"the one plant, with its {in_a_sentence(score)}"
     return _grid("The controllers side by side", f"Each on {plant}{first.words}.", first, signal, paint)
 
 

@@ -120,9 +120,9 @@ class Subject:
         ]
 
     def _label(self, scores: list[str]) -> str:
-        values = ", ".join(f"{in_a_sentence(name)} {shown(self.worst_score(name))}" for name in scores)
-        plant = self.tried.label(self.tried.worst(scores[0]))
-        return f"{plant}: {'worst ' * (scores != ['abscissa'])}{values}" if len(self.tried) > 1 else values
+        words = {"abscissa": "growth rate"}
+        values = ", ".join(f"{words.get(name, in_a_sentence(name))} {shown(self.worst_score(name))}" for name in scores)
+        return f"{self.tried.label(self.tried.worst(scores[0]))}: worst {values}" if len(self.tried) > 1 else values
 
     @cached_property
     def numbers(self) -> list[int]:

@@ -129,11 +129,11 @@ def test_a_run_tells_its_outputs_apart():
     ("controller", "brief", "line"),
     [
         (rs.PID(2, 0.5, 3, 0.15, c=0), "PID: kp = 2, ki = 0.5, kd = 3, tf = 0.15, c = 0", "Td = 1.5 s, N = 10"),
-        (rs.PID(2, 0.5).sample(0.1, "tustin"), "PI: kp = 2, ki = 0.5, every 0.1 s", "tustin"),
+        (rs.PID(2, 0.5).sample(0.1, "tustin"), "PI: kp = 2, ki = 0.5, dt = 0.1 s", "tustin"),
         (ct.tf([4, 1], [2, 0]), "PI: kp = 2, ki = 0.5", "Ti = 4 s"),
         (3 * (s - 1) / ((s + 2) * (s**2 + s + 4)), "3 (s − 1) / ((s + 2) (s² + 1 s + 4))", "C(s) = 3 (s − 1)"),
         (ct.ss(-2, 1, 3, 0), "3 / (s + 2)", "C(s) = 3 / (s + 2)"),
-        (ct.tf([1, -0.5], [2, -2], 0.5), "0.5 (z − 0.5) / (z − 1), every 0.5 s", "dt = 0.5"),
+        (ct.tf([1, -0.5], [2, -2], 0.5), "0.5 (z − 0.5) / (z − 1), dt = 0.5 s", "dt = 0.5"),
         (ct.ss([], [], [], [[1, -35.5]]), "Static gain [1 -35.5]", "Static gain"),
         (ct.ss(-np.eye(9), np.ones((9, 2)), np.ones((1, 9)), 0), "State space, 1 × 2, of order 9", "order 9"),
         (ct.tf([[[2, 1], 0], [0, 3]], [[[1, 0], 1], [1, 1]]), "Diagonal. PI: kp = 2, ki = 1; P: kp = 3", "C[1, 1]"),
