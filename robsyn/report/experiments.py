@@ -11,6 +11,7 @@ from robsyn.loops.scores import LOAD_SCORES
 from robsyn.models.scenario import Scenario
 from robsyn.report.picture import MOST_CHANNELS
 from robsyn.report.subject import Subject
+from robsyn.report.wording import in_a_sentence
 from robsyn.simulation.linear_runs import response_time
 from robsyn.simulation.result import Simulation
 from robsyn.simulation.simulate import run_members
@@ -80,35 +81,45 @@ class Experiment:
         settling = subject.tried.scores.get("settling_time", np.zeros(1))
         duration = _SETTLING_TIMES * settling[np.isfinite(settling)].max(initial=0) * (subject.scenario is None)
         duration = duration or response_time(subject.linear[0], subject.controller)
-        longest = limits.CONTROLLER_SAMPLES * subject.period / 2 or np.inf
-        for _ in range(_MOST_TRIES):
-            runs = self.run(slice(None), float(f"{min(duration, longest):.2g}"))
-            if duration >= longest or self._shows_the_scores(runs):
-                break
-            duration *= _LONGER
-        return runs
+        durations = [duration * _LONGER**count for count in range(_MOST_TRIES)]
+        if self.load:
+            # A load can excite a slow pole that the controller cancels, and that no set-point shows.
+            durations.append(max(response_time(subject.linear[0], subject.controller), durations[-1] * _LONGER))
+        longest, first = limits.CONTROLLER_SAMPLES * subject.period / 2 or np.inf, None
+        for each in dict.fromkeys(float(f"{min(each, longest):.2g}") for each in durations):
+            runs = self.run(slice(None), each)
+            if not self._short_of(runs):
+                return runs
+            first = first or runs
+        # What is left is a tail too low to see, so the picture had better show the step itself.
+        return runs if self.load else first or runs
+
+    @property
+    def caveat(self) -> str:
+        """A sentence on what the runs are too short to show, if anything."""
+        if self.in_scenario or not (names := self._short_of(self.runs)):
+            return ""
+        return f" Part of the worst {' and '.join(map(in_a_sentence, names))} comes after the end of the picture."
 
     @property
     def duration(self) -> float:
         return self.subject.scenario.duration if self.in_scenario else max(run.time[-1] for run in self.runs[0])
 
-    def _shows_the_scores(self, runs: list[list[Simulation]]) -> bool:
-        subject = self.subject
-        if subject.has_unstable or len(runs) < len(self.stepped):
-            return True
-        for name, share in _SHARES.items():
+    def _short_of(self, runs: list[list[Simulation]]) -> list[str]:
+        """The scores of which longer runs would show more."""
+        subject, names = self.subject, []
+        for name, share in () if subject.has_unstable or len(runs) < len(self.stepped) else _SHARES.items():
             if (name in LOAD_SCORES) != self.load or name not in subject.tried.scores:
                 continue
             if subject.tried.worst(name) not in subject.numbers or np.isinf(worst := subject.worst_score(name)):
                 continue
             own = [step[subject.row(name)] for step in runs]
             if name.endswith("iae"):
-                if sum(run.iae for run in own) < share * worst:
-                    return False
-                continue
-            sizes = [np.abs(np.atleast_2d(run.signals["y" if self.load else "u"])).max(axis=0) for run in own]
-            run, size = max(zip(own, sizes, strict=True), key=lambda pair: pair[1].max())
-            # A peak that comes early gains nothing from a longer run.
-            if size.max() < share * worst and run.time[size.argmax()] > run.time[-1] / 2:
-                return False
-        return True
+                is_short = sum(run.iae for run in own) < share * worst
+            else:
+                sizes = [np.abs(np.atleast_2d(run.signals["y" if self.load else "u"])).max(axis=0) for run in own]
+                run, size = max(zip(own, sizes, strict=True), key=lambda pair: pair[1].max())
+                # A peak that comes early gains nothing from a longer run.
+                is_short = size.max() < share * worst and run.time[size.argmax()] > run.time[-1] / 2
+            names += [name] * bool(is_short)
+        return names

@@ -106,7 +106,7 @@ def _family_picture(title: str, steps: Experiment, signal: str, marks: Sequence[
         if signal == "u" and not subject.sampled_controller and not is_proper(subject.controller):
             _leave_out_impulses(ax, values)
 
-    caption = f"For {subject.scope}{steps.words}."
+    caption = f"For {subject.scope}{steps.words}.{steps.caveat}"
     summed = {"iae", "ise", "itae", "load_iae", "load_ise"} & {name for mark in marks for name in mark.scores}
     if summed and len(subject.channels.outputs if steps.load else subject.channels.tracked) > 1:
         caption += f" An integral is the sum over the panels{' with a set-point' * (not steps.load)}."

@@ -42,6 +42,14 @@ def test_controllers_are_compared_on_what_ranks_them(tmp_path):
     assert "worst load IAE, after a unit step of the load" in results.report(tmp_path / "a.html").read_text("utf-8")
 
 
+def test_a_tail_that_the_picture_leaves_out_is_mentioned(tmp_path):
+    """The error creeps from 0.1 % to zero, which makes nine tenths of the IAE of 10."""
+    result = rs.verify("1/(s + 0.001)", rs.PID(1, 1e-4))
+    assert curve(plotted(result), "IAE")[0][-1] < 10
+    assert "Part of the worst IAE comes after the end" in result.report(tmp_path / "a.html").read_text("utf-8")
+    assert integral_of_errors(np.array([plotted(result, "load")]), "load IAE", True) == pytest.approx(1e4, rel=0.02)
+
+
 def test_several_loops_get_a_column_for_each_step():
     plant = ct.ss([[-1, 0.5], [0, -2]], [[1, 0.4], [0.5, 1]], np.eye(2), 0, outputs=["top", "bottom"])
     axes = plotted(rs.verify(plant, [rs.PID(1, 1), rs.PID(2, 3)]), units={"time": "h", "bottom": "K"})
