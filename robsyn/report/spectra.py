@@ -91,8 +91,8 @@ def _size(matrices: ComplexArray, kind: Any) -> Array:
 
 def spectra_of(subject: Subject) -> Spectra:
     points = subject.linear[1]
-    usual = "hinf_norm" if subject.wiring.lft else "ms"
-    peaks = [name for name in dict.fromkeys([usual, *subject.asked]) if name in (*PEAKS, "hinf_norm")]
+    usual = ["ms", "hinf_norm", *["ms_input"] * (not subject.channels.is_single)]
+    peaks = [name for name in dict.fromkeys([*usual, *subject.asked]) if name in (*PEAKS, "hinf_norm")]
     peaks = [] if subject.has_unstable else [name for name in peaks if name in subject.tried.scores]
     omega = _grid(subject, points[sorted({0, *map(subject.row, [*peaks, *subject.asked[:1]])})])
     summits = [_peak_frequency(subject, name, omega) for name in peaks]

@@ -10,7 +10,7 @@ import numpy as np
 
 from robsyn.loops.base import Loops
 from robsyn.loops.close import ClosedFamily, Wiring
-from robsyn.loops.scores import TIME_SCORES
+from robsyn.loops.scores import NORMS, TIME_SCORES
 from robsyn.loops.state_loops import FEW_STATES
 from robsyn.models.channels import Channels
 from robsyn.models.families.family import Family
@@ -29,6 +29,11 @@ from robsyn.verification.sweep import Tried
 
 # How many plants are drawn, by what a run of one costs.
 _CHEAP, _COSTLY, _VERY_COSTLY = 140, 40, 9
+# A picture singles out the worst plant on one of these scores, if none of its own is asked for.
+_USUAL = (
+    *("iae", "steady_error", "peak_control", "load_iae", "load_peak", "ms", "ms_input"),
+    *("phase_margin", "phase_margin_input", "abscissa", *NORMS),
+)
 
 
 @dataclass(frozen=True)
@@ -133,8 +138,7 @@ class Subject:
             most = _COSTLY
         if self.sampled_controller or (getattr(family.nominal, "nstates", None) or 0) > FEW_STATES:
             most = _VERY_COSTLY
-        usual = ("iae", "peak_control", "steady_error", "load_iae", "ms", "phase_margin", "abscissa")
-        singled_out = (self.telling_score, *self.asked, *(name for name in usual if name in tried.scores))
+        singled_out = (self.telling_score, *self.asked, *(name for name in _USUAL if name in tried.scores))
         chosen = list(dict.fromkeys([0, *map(tried.worst, singled_out)]))
         others = [*map(tried.worst, tried.scores), *(number for number in family.landmarks if number < len(tried))]
         others += np.random.default_rng(0).choice(len(tried), min(most, len(tried)), replace=False).tolist()
@@ -156,7 +160,7 @@ class Subject:
         """A nonlinear plant has each of these from its worst linearisation, which need not be that of its Ms."""
         if self.family.is_linear or self.scenario is None:
             return []
-        names = dict.fromkeys([*self.asked, "load_iae", "phase_margin", "abscissa"])
+        names = dict.fromkeys([*self.asked, *_USUAL])
         return [name for name in names if name in self.tried.scores and name not in (*TIME_SCORES, "ms")]
 
     def row(self, score: str) -> int:

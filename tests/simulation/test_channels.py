@@ -1,6 +1,7 @@
 import control as ct
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import robsyn as rs
 from tests.studies import load
@@ -103,6 +104,30 @@ def test_a_discrete_plant(limits):
     run = rs.simulate(COLUMN.sample(0.2), law, rs.Scenario(32, **WORK, limits=limits))
     errors, controls = (each[:, ::100] for each in by_small_steps(bool(limits), every=100))
     assert_agrees(run, errors, controls, np.round(TIME[::100], 9), tolerance=1e-9)
+
+
+def test_limits_on_inputs_that_pass_straight_through_to_each_other():
+    direct, limits = np.array([[0.3, 0.25], [-0.2, 0.4]]), {"u[0]": (-0.2, 0.75), "u[1]": (-0.6, 0.1)}
+    plant, low, high = ct.ss(COLUMN.A, COLUMN.B, COLUMN.C, direct), *np.array(list(limits.values())).T
+
+    def errors_and_controls(state):
+        u = np.zeros(2)
+        for _ in range(60):
+            e = [1, -0.3] - plant.C @ state[:3] - direct @ u
+            u = np.clip(KP * e + KI * state[3:], low, high)
+        return e, u
+
+    def rates(_, state):
+        e, u = errors_and_controls(state)
+        return [*(plant.A @ state[:3] + plant.B @ u), *e]
+
+    time = np.linspace(0.1, 8, 30)
+    states = solve_ivp(rates, (0, 8), np.zeros(5), t_eval=time, rtol=1e-6, atol=1e-8).y.T
+    controls = np.array([errors_and_controls(state)[1] for state in states]).T
+    assert (controls[0] == 0.75).mean() > 0 and (controls[1] == -0.6).mean() < 1
+    run = rs.simulate(plant, PIS, rs.Scenario(8, {"y[0]": 1, "y[1]": -0.3}, limits=limits))
+    for drawn, true in zip(run.signals["u"], controls, strict=True):
+        assert np.interp(time, run.time, drawn) == pytest.approx(true, abs=1e-3)
 
 
 def test_noise_on_one_measurement_reaches_only_its_loop():
