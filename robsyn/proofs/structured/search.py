@@ -189,10 +189,13 @@ class Ascent:
                 options=options,
                 **measured(*goal),
             ).x
-            if np.isfinite(x).all() and all(abs(measured(*each)["fun"](x)) < _REAL for each in equations):
-                omega = self.start.omega * np.exp(self.width * x[0])
-                if np.isfinite(value := np.exp(self._log(x)[0].real)) and value > 0:
-                    return Singular(float(omega), self._delta(x), value, float(x[1]))
+            # Without real blocks, a turn of the whole Delta makes any eigenvalue real.
+            unmet = equations[not self.pattern.has_real :]
+            if np.isfinite(x).all() and all(abs(measured(*each)["fun"](x)) < _REAL for each in unmet):
+                omega, log = self.start.omega * np.exp(self.width * x[0]), self._log(x)[0]
+                if np.isfinite(value := np.exp(log.real)) and value > 0:
+                    turn = 1 if self.pattern.has_real else np.exp(-1j * log.imag)
+                    return Singular(float(omega), turn * self._delta(x), value, float(x[1]))
         return None
 
 
