@@ -3,7 +3,9 @@
 from robsyn.analysis.time_limited import time_limited
 from robsyn.design.result import Design
 from robsyn.design.tuning.merit import Goal
-from robsyn.design.tuning.session import Session
+from robsyn.design.tuning.several.session import SeveralLoops
+from robsyn.design.tuning.several.space import FULL
+from robsyn.design.tuning.single import OneLoop
 from robsyn.design.tuning.space import STRUCTURES
 from robsyn.errors import DesignError, InputError, lower_case_choice
 from robsyn.loops.close import NO_WEIGHTS_WITH_HOLD
@@ -36,16 +38,17 @@ def tune(
 ) -> Design:
     """The controller with the best worst-case score that meets the requirements. It needs no first guess.
 
-    The search starts inside the stabilising region and works on a few plants, to which it adds each worse one that
+    The search starts from stabilising gains and works on a few plants, to which it adds each worse one that
     verification finds. The controller returned has passed `verify`, with each requirement proved that can be.
     It is the best found, not a proved optimum.
 
     Parameters
     ----------
     plant
-        Any plant with one input and one output. Dead time is not approximated. A nonlinear plant is tuned on its
-        linearisations, and on its own runs if there is a scenario.
-    structure : {"p", "pi", "pd", "pid"}
+        Any plant. Dead time is not approximated. A nonlinear plant is tuned on its linearisations, and on its own
+        runs if there is a scenario.
+    structure : {"p", "pi", "pd", "pid", "full_p", "full_pi", "full_pd", "full_pid"}
+        With several loops the first four are diagonal, from output k to input k. The others fill the whole matrix.
     minimize : str
         Any score, such as "iae", or "load_iae" for a step at the plant's input. A margin is made as large as it can be.
     require : dict, optional
@@ -67,7 +70,8 @@ def tune(
     Returns
     -------
     Design
-        Its parameters give the gains, and the worst value of each score named, as in "worst_iae".
+        Its parameters give the gains, and the worst value of each score named, as in "worst_iae". With several loops,
+        "kp[1]" is a gain of loop 1, and "kp[0][1]" one from error 1 to input 0.
 
     Raises
     ------
@@ -80,16 +84,19 @@ def tune(
     >>> round(design.parameters["worst_ms"], 2)
     1.6
     """
-    deadline, structure = Deadline(time_limit), lower_case_choice("structure", structure, STRUCTURES)
+    deadline = Deadline(time_limit)
+    structure = lower_case_choice("structure", structure, [*STRUCTURES, *(FULL + name for name in STRUCTURES)])
     family = as_plant(plant, discrete=True)
-    weights = read_weightings(hinf, h2, 1, 1, family.timebase)
+    weights = read_weightings(hinf, h2, *family.shape, family.timebase)
     known = scores_with(weights)
     goal, scenario = (
         Goal(score_name(minimize, known), read_requirements(require, known), weights),
         on_plant(family, scenario)[1],
     )
     tf = None if tf is None else PID(0, tf=tf).tf
-    single_loop(family, "tune")
+    if is_single := family.shape == (1, 1):
+        single_loop(family, "tune")
+        structure = structure.removeprefix(FULL)
     step = 0.0 if period is None else positive_number(period, "period")
     if family.dt:
         if step and not family.timebase.matches(TimeBase(step)):
@@ -97,11 +104,11 @@ def tune(
         step = family.dt
     elif step and weights:
         raise InputError(NO_WEIGHTS_WITH_HOLD)
-    session = Session(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"), step)
+    kind = OneLoop if is_single else SeveralLoops
+    session = kind(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"), step)
     with long_search("Tuning", deadline.time_limit):
         best = session.run()
-    gains = best.controller.gains
-    parameters = {name: gains[name] for name in gains if name.replace("tf", "kd")[1] in structure}
+    parameters = session.space.parameters(best.gains)
     parameters |= {"period": step} if step else {}
     parameters |= {f"worst_{name}": value for name, value in session.worst(best).items()}
     return Design(best.controller, parameters, "tune", tuple(session.notes(best)))

@@ -29,12 +29,18 @@ def realised(system: control.TransferFunction, field: str) -> Realisation:
     # SLICOT merges poles that differ by rounding, which is wanted, but it also drops modes of small gain.
     merged = Realisation.of(control.ss(system, remove_useless_states=False))
     stable = all(is_hurwitz(entry.den) for row in ratios for entry in row)
-    if merged.finite and stable == (np.linalg.eigvals(merged.A).real < 0).all() and _same_response(merged, system):
+    fits = merged.finite and stable == (np.linalg.eigvals(merged.A).real < 0).all() and _same_response(merged, system)
+    if fits and stable:
         return merged
     try:
         model = as_model(RatioMatrix(ratios), UNLIMITED)
     except TooCostly as error:
+        if fits:
+            return merged
         raise InputError(f"{field} could not be realised: {error}. Give it in state space.") from None
+    # SLICOT can also keep a shared pole twice, and no feedback could move the copy of an unstable one.
+    if fits and merged.order <= model.a.nrows():
+        return merged
     return Realisation(*map(float_matrix, (model.a, model.b, model.c, model.d))).balanced()
 
 

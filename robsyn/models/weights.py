@@ -68,9 +68,9 @@ def joined_norm(norm: str, of_channels: Sequence[Array] | Sequence[float]) -> Ar
     return np.asarray(np.max(of_channels, axis=0) if norm == "hinf" else np.linalg.norm(of_channels, axis=0))
 
 
-def as_argument(weights: Sequence[Weighting], norm: str) -> dict[str, Block]:
-    """The `hinf` or `h2` that gives these weights of a single loop."""
-    return {weight.channel: weight.blocks[0] for weight in weights if weight.norm == norm}
+def as_argument(weights: Sequence[Weighting], norm: str) -> dict[str, Any]:
+    """The `hinf` or `h2` that gives these weights."""
+    return {w.channel: list(w.blocks) if len(w.blocks) > 1 else w.blocks[0] for w in weights if w.norm == norm}
 
 
 def read_weightings(

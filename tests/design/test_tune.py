@@ -208,7 +208,7 @@ def test_bad_input(options, message):
 
 
 def test_no_search_starts_once_the_time_is_up(monkeypatch):
-    monkeypatch.setattr("robsyn.design.tuning.session.improved", lambda *_: pytest.fail("A search began."))
+    monkeypatch.setattr("robsyn.design.tuning.single.improved", lambda *_: pytest.fail("A search began."))
     plant = rs.IntervalPlant([(1, 2)], [1, (3, 4), (3, 4), 1])
     with pytest.raises(rs.DesignError, match="Raise time_limit"):
         rs.tune(plant, require={"ms": 1}, time_limit=1e-3)

@@ -140,3 +140,10 @@ def test_lists_of_gains_in_a_study_state_a_diagonal_controller(tmp_path):
     )
     controller = rs.load_study(tmp_path / "study.toml").run()["loops"].design.controller
     assert controller(1j) == pytest.approx(np.diag([1 - 0.5j, 2 - 0.5j]))
+
+
+def test_an_unstable_pole_that_a_row_shares_is_scored_as_one_pole():
+    rows = [["1/((s - 1)*(0.1*s + 1))", "0.3/((s - 1)*(0.2*s + 1))"], ["0.2/(30*s + 1)", "1000/(20*s + 1)^3"]]
+    result = rs.verify(rs.ParametricPlant(rows).nominal, [rs.PID(3, 0.5), rs.PID(0.001, 2e-5)], scores=["ms"])
+    assert result.status == "proved"
+    assert result.worst("abscissa").value < 0

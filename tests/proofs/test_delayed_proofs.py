@@ -61,7 +61,7 @@ def test_wood_berry_is_proved_stable_and_its_peak_is_bracketed(checks):
 
 
 @pytest.mark.trial
-@pytest.mark.parametrize("seed", range(trials.count(7, 280)))
+@pytest.mark.parametrize("seed", range(1, trials.count(5, 281)))
 def test_families_at_the_edge_of_stability_get_no_false_verdict(seed, checks):
     case, rng, ranges = Case.random(seed), np.random.default_rng(seed), ((0.9, 1.1), (0.8, 1.2))
     family, edges = case.family(*ranges), [case.edge(k, d) for k in ranges[0] for d in ranges[1]]

@@ -6,6 +6,7 @@ from playwright.sync_api import sync_playwright
 
 import robsyn as rs
 from robsyn.workflow import example_names
+from tests import trials
 from tests.report.curves import assert_curves_match_tables
 from tests.studies import STUDY, load, with_many_vertices, with_plant
 
@@ -82,7 +83,14 @@ FIGURES = {
 }
 
 
-@pytest.mark.parametrize("name", example_names()[1:])
+# The column takes most of a minute, so it is drawn only in the full trials.
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(name for name in example_names()[1:] if name != "wood_berry"),
+        *[pytest.param("wood_berry", marks=pytest.mark.trial)] * trials.count(0, 1),
+    ],
+)
 def test_each_embedded_study_passes_and_is_drawn(browser, tmp_path, name):
     results = rs.example(name).run()
     assert results.passed

@@ -1,5 +1,7 @@
 """Scores of several loops with true dead times, against Padé models, single loops and plain sums."""
 
+import re
+
 import control
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from robsyn.loops.scores import FREQUENCY_SCORES, SCORES, scores_with
 from robsyn.models.coerce import as_plant
 from robsyn.models.controller import as_controller
 from robsyn.models.weights import read_weightings
+from robsyn.workflow import example_path
 from tests import trials
 from tests.delayed_plants import BLT, WOOD_BERRY, Case
 
@@ -24,11 +27,29 @@ def scores(plant, controller, names=SCORES, hinf=None, h2=None):
 
 
 def test_wood_berry_has_the_known_worst_scores():
-    result = rs.verify(WOOD_BERRY, BLT, scores=["ms", "hinf_norm"], hinf={"S": "1/s"})
-    assert result.worst("ms").value == pytest.approx(2.880, abs=5e-4)
-    assert result.worst("hinf_norm").value == pytest.approx(46.20, abs=5e-3)
-    vertices = ClosedFamily(WOOD_BERRY, as_controller(BLT))(WOOD_BERRY.points(1, 65))
-    assert vertices.scores(["iae"])["iae"].max() == pytest.approx(71.8, abs=0.05)
+    wiring = Wiring(weights=read_weightings({"S": "1/s"}, None, 2, 2))
+    found = ClosedFamily(WOOD_BERRY, as_controller(BLT), wiring)(WOOD_BERRY.points(1, 65)).scores(
+        ["ms", "hinf_norm", "iae"]
+    )
+    assert found["ms"].max() == pytest.approx(2.880, abs=5e-4)
+    assert found["hinf_norm"].max() == pytest.approx(46.20, abs=5e-3)
+    assert found["iae"].max() == pytest.approx(71.8, abs=0.05)
+
+
+def test_a_study_with_several_dead_times_is_drawn_and_stored(tmp_path):
+    text = (
+        example_path("wood_berry")
+        .read_text(encoding="utf-8")
+        .replace('= "3 ± 20%"', "= 3")
+        .replace('= "1 ± 20%"', "= 1")
+    )
+    (tmp_path / "study.toml").write_text(
+        re.sub(r"\[controllers.tuned\].*?\n\n", "", text, flags=re.S), encoding="utf-8"
+    )
+    assert "Sensitivity" in rs.load_study(tmp_path / "study.toml").run().save(tmp_path / "out").read_text(
+        encoding="utf-8"
+    )
+    assert [each.status for each in rs.load_results(tmp_path / "out")["blt"].requirements] == ["proved"]
 
 
 @pytest.mark.trial

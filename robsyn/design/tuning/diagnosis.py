@@ -1,12 +1,15 @@
-"""Why tuning has no answer, and what to know about the one that it has."""
+"""Why tuning has no answer, and what to know about the one that it has.
+
+A bench and its space are those of one loop or of several.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from robsyn.design.tuning.merit import PERFECT, Bench, Goal
-from robsyn.design.tuning.space import Space
+from robsyn.design.tuning.merit import PERFECT, Goal
 from robsyn.errors import DesignError
 from robsyn.loops.scores import FLOORS
-from robsyn.models.controller import PID
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.verification.result import Verification
@@ -16,36 +19,40 @@ TOO_FAST, TOO_SLOW = 1e4, 30
 FRAGILE_MS = 4
 
 
-def require_an_end(bench: Bench, gains: Array) -> None:
+def require_an_end(bench: Any, gains: Array) -> None:
     """Raises if the search is running off to infinite or vanishing gains, with no requirement there to stop it."""
     space, goal = bench.space, bench.goal
     slowest, fastest = space.band
     omega = np.append(space.frequencies(TOO_SLOW, 1, 4), fastest * TOO_FAST)
     loop_gain = np.abs(space.loop_response(gains[None], omega)[0])
-    endless = (
-        f"The worst {goal.minimize} improves without end as the gains {{}}, so no {space.structure.upper()} is best."
-    )
+    endless = f"The worst {goal.minimize} improves without end as the gains {{}}, so no {space.title} is best."
     if loop_gain[-1] > 1 and loop_gain.max() > 1e3 and "peak_control" not in goal.names and not space.period:
         advice = "Require a limit on peak_control, or add the dead time or fast lags of the real plant."
         raise DesignError(f"{endless.format('grow')} {advice}")
     if loop_gain[omega > slowest / 3].max() < 3 / TOO_SLOW and not _is_perfect(goal, bench.objective(gains)):
-        weaker = np.array([gains * [share, share**power, share] for power in (1, 2) for share in (1, 1e-2, 1e-4)])
+        weaker = np.array(
+            [
+                gains * np.resize([share, share**power, share], len(gains))
+                for power in (1, 2)
+                for share in (1, 1e-2, 1e-4)
+            ]
+        )
         merits = bench.merits(weaker).reshape(2, 3)
         if ((merits[:, 1] < merits[:, 0]) & (merits[:, 2] < merits[:, 0])).any():
             raise DesignError(f"{endless.format('fall to zero')} Require a limit on iae or settling_time.")
 
 
-def nothing_stabilises(space: Space, deadline: Deadline) -> DesignError:
-    name = space.structure.upper()
+def nothing_stabilises(space: Any, deadline: Deadline) -> DesignError:
+    name = space.title
     if deadline.expired:
         return DesignError(
             f"No stabilising {name} controller was found in {deadline.time_limit:g} s. Raise time_limit."
         )
-    if "i" in space.structure and not space.nominal.num[0, -1]:
+    if "i" in space.terms and space.blocks_integrator:
         return DesignError(
             f'No {name} controller can stabilise this plant: its zero at s = 0 cancels the integrator. Use "p" or "pd".'
         )
-    advice = 'Try structure="pid", ' if "d" not in space.structure else "Try a smaller tf, "
+    advice = f'Try structure="{_with_all_terms(space)}", ' if "d" not in space.terms else "Try a smaller tf, "
     advice += "a shorter period, " * bool(space.period)
     return DesignError(
         f"No {name} controller was found that stabilises every plant. {advice}a controller of higher order from "
@@ -53,40 +60,45 @@ def nothing_stabilises(space: Space, deadline: Deadline) -> DesignError:
     )
 
 
-def failure(bench: Bench, best: PID, result: Verification, finished: bool, deadline: Deadline) -> DesignError:
+def failure(bench: Any, best: Array, result: Verification, finished: bool, deadline: Deadline) -> DesignError:
     space, goal = bench.space, bench.goal
-    name, worst = space.structure.upper(), result.worst_scores
+    name, worst = space.title, result.worst_scores
     reasons = " ".join(result.failures)
     if not finished:
         return DesignError(
             f"No {name} controller passed verification in {deadline.time_limit:g} s. Raise time_limit. "
-            f"The last one tried was {_brief(best)}. {reasons}".strip()
+            f"The last one tried was {_brief(space.parameters(best))}. {reasons}".strip()
         )
     if result.passed and np.isinf(worst[goal.minimize]):
-        cause = "" if "i" in space.structure else ", as an offset remains without integral action"
+        cause = "" if "i" in space.terms else ", as an offset remains without integral action"
         return DesignError(
             f"The worst {goal.minimize} is infinite for every {name} controller tried{cause}. "
             "Change the structure or the score, or give a scenario of finite duration."
         )
-    advice = "Relax the requirements" + (' or try structure="pid".' if space.structure != "pid" else ".")
+    advice = "Relax the requirements" + (
+        f' or try structure="{_with_all_terms(space)}".' if space.terms != "pid" else "."
+    )
     return DesignError(
-        f"No {name} controller was found that meets the requirements. The best is {_brief(best)}: {reasons} {advice}"
+        f"No {name} controller was found that meets the requirements. "
+        f"The best is {_brief(space.parameters(best))}: {reasons} {advice}"
     )
 
 
-def remarks(bench: Bench, gains: Array, objective: float) -> list[str]:
+def remarks(bench: Any, gains: Array, objective: float) -> list[str]:
     notes, goal = [], bench.goal
     if _is_perfect(goal, objective):
         notes.append(f"Many controllers reach this {goal.minimize}. To choose among them, require it and minimize iae.")
-    if "i" in bench.space.structure and abs(gains[1]) < min(
-        abs(gains[0]) * bench.space.band[0] / 100, bench.space.scales(gains)[1]
-    ):
+    if "i" in bench.space.terms and bench.space.barely_integrates(gains):
         notes.append("The integral action is very slow, as this score gains nothing from it. Consider load_iae.")
     if "ms" not in goal.names and (ms := bench.scores(gains[None], bench.plants, ["ms"])["ms"].max()) > FRAGILE_MS:
         notes.append(f"The loop is close to instability, with an Ms of {ms:.3g} or more. Consider requiring ms.")
-    if bench.space.tf is None and gains[2] and bench.space.filters(gains[None])[0] == bench.space.shortest_filter:
+    if bench.space.tf is None and gains[2] and bench.space.filters(gains[None]).min() == bench.space.shortest_filter:
         notes.append("The derivative's filter is at its default floor. A smaller tf may score better.")
     return notes
+
+
+def _with_all_terms(space: Any) -> str:
+    return f"{space.structure.removesuffix(space.terms)}pid"
 
 
 def _is_perfect(goal: Goal, objective: float) -> bool:
@@ -95,5 +107,5 @@ def _is_perfect(goal: Goal, objective: float) -> bool:
     return objective <= PERFECT.get(goal.minimize.removesuffix("_input"), -np.inf)
 
 
-def _brief(pid: PID) -> str:
-    return ", ".join(f"{name} = {value:.5g}" for name, value in pid.gains.items() if value)
+def _brief(gains: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.5g}" for name, value in gains.items() if value)

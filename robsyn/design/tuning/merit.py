@@ -37,6 +37,7 @@ class Goal:
     minimize: str
     limits: dict[str, float]
     weights: tuple[Weighting, ...] = ()
+    spare: float = SPARE
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -45,17 +46,20 @@ class Goal:
     def excess(self, name: str, worst: Array) -> Array:
         """By what share of its limit a score misses; `worst` is signed so that higher is worse."""
         limit = self.limits[name]
-        return (worst - badness(name, limit)) / abs(limit) + SPARE if limit else worst
+        return (worst - badness(name, limit)) / abs(limit) + self.spare if limit else worst
+
+    @np.errstate(all="ignore")
+    def cost(self, objective: Array) -> Array:
+        """The objective, signed so that higher is worse, on a logarithmic scale."""
+        if badness(self.minimize, 1) < 0 or self.minimize == "abscissa":
+            objective = -1 / np.minimum(objective, -1e-300)
+        least = PERFECT.get(self.minimize.removesuffix("_input"), 1e-300)
+        return np.minimum(np.log(np.maximum(objective, least)), NO_OBJECTIVE)
 
     def merit(self, worst: dict[str, Array]) -> Array:
-        """The objective on a logarithmic scale, unless a requirement is missed."""
+        """The cost, unless a requirement is missed."""
         with np.errstate(all="ignore"):
-            objective = worst[self.minimize]
-            if badness(self.minimize, 1) < 0 or self.minimize == "abscissa":
-                objective = -1 / np.minimum(objective, -1e-300)
-            merit = np.minimum(
-                np.log(np.maximum(objective, PERFECT.get(self.minimize.removesuffix("_input"), 1e-300))), NO_OBJECTIVE
-            )
+            merit = self.cost(worst[self.minimize])
             missed = sum((np.maximum(self.excess(name, worst[name]), 0) for name in self.limits), np.zeros(len(merit)))
             return np.where(missed > 0, MISSED + np.log1p(np.minimum(missed, 1e300)), merit)
 

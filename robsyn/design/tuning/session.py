@@ -1,26 +1,19 @@
 """Alternates between tuning on a few plants and looking for worse ones, until neither changes anything."""
 
 import time
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
+import control
 import numpy as np
 
-from robsyn.analysis.gain_regions.image import in_s
 from robsyn.design.tuning import diagnosis
-from robsyn.design.tuning.guesses import first_guesses
-from robsyn.design.tuning.merit import NO_OBJECTIVE, UNSTABLE, Bench, Goal
-from robsyn.design.tuning.nonlinear import ScenarioBench, linearisations
-from robsyn.design.tuning.search import improved
-from robsyn.design.tuning.space import Space
+from robsyn.design.tuning.merit import NO_OBJECTIVE, UNSTABLE, Goal
+from robsyn.design.tuning.nonlinear import ScenarioBench
 from robsyn.errors import InputError
-from robsyn.loops.scores import TIME_SCORES, badness
-from robsyn.models.bilinear import transfer_image
-from robsyn.models.controller import PID
-from robsyn.models.families.plant_set import PlantSet
+from robsyn.loops.scores import badness
 from robsyn.models.scenario import Scenario
-from robsyn.models.transfer import Transfer, TransferBatch
 from robsyn.models.weights import as_argument
 from robsyn.numerics.search import exceeds
 from robsyn.support.arrays import Array
@@ -31,7 +24,7 @@ from robsyn.verification.result import Verification
 from robsyn.verification.verify import verify
 
 VERIFICATIONS, ROUNDS = 8, 16
-GUESSES, GUESSES_KEPT = 160, 24
+GUESSES_KEPT = 24
 # Rounds are rough while the worst plants still change, and then fine. Each has a spread and a tolerance.
 ROUGH, FINE = (0.4, 1e-2), (0.05, 2e-4)
 # The relative gain that is worth another round. Runs of a scenario cost more, so there it is larger.
@@ -42,7 +35,7 @@ _RANKED_AT_ONCE, _RANKED_WHEN_LATE = 32, 8
 @dataclass(frozen=True)
 class Verified:
     gains: Array
-    controller: PID
+    controller: control.LTI
     verification: Verification
     objective: float
 
@@ -51,20 +44,13 @@ def _unproved(verification: Verification) -> int:
     return sum(need.provable and need.status != "proved" for need in verification.requirements)
 
 
-class Session:
-    """One run of `tune`."""
+class Session(ABC):
+    """One run of `tune`. A subclass sets the `space` of controllers, and the `bench` that scores them."""
 
-    def __init__(
-        self,
-        plant: Any,
-        structure: str,
-        tf: float | None,
-        goal: Goal,
-        scenario: Scenario | None,
-        deadline: Deadline,
-        seed: int,
-        period: float = 0.0,
-    ) -> None:
+    space: Any
+    bench: Any
+
+    def __init__(self, plant: Any, goal: Goal, scenario: Scenario | None, deadline: Deadline, seed: int) -> None:
         self.plant, self.goal, self.scenario, self.deadline, self.seed = plant, goal, scenario, deadline, seed
         self.rng, self.finished, self._verifying = np.random.default_rng(seed), False, 0.0
         self.guesses = np.empty((0, 3))
@@ -72,18 +58,22 @@ class Session:
         self.is_linear = plant.is_linear
         if self.is_linear and scenario is not None and scenario.start:
             raise InputError("tune takes a linear plant from rest. Leave out start, or disturb it through changes.")
-        linear = in_s(plant) if self.is_linear else linearisations(plant, scenario, "i" in structure)
-        nominal, corners = Transfer.of(linear.nominal), self.rng.permutation(linear.corners(self.rng, 256))
-        self.corners = linear.sample(corners)
-        few = linear.listed[:8] or [nominal, *map(linear.exact_member, linear.from_unit(corners[:7]))]
-        self.space = Space(structure, tf, TransferBatch.of([nominal]), period, bool(plant.dt))
-        if any(len(member.num) > len(member.den) for member in few):
-            raise InputError("tune cannot take a plant with a pole at z = -1. Use pi_region, or hinf_synthesis.")
-        lag = Fraction(self.space.hold / 2)
-        self.few = PlantSet(replace(member, delay=member.delay + lag).system() for member in few)
-        self.bench = Bench(self.space, goal, scenario if self.is_linear else None, self.space.nominal)
-        if not self.is_linear and scenario is not None and set(goal.names) & set(TIME_SCORES):
-            self.bench = ScenarioBench(self.space, goal, self.corners, plant, scenario, deadline)
+
+    @abstractmethod
+    def _first_guesses(self) -> Array:
+        """Stabilising gains, best first."""
+
+    @abstractmethod
+    def _improved(self, starts: Array, pace: tuple[float, float]) -> Array:
+        """The best gains that one round finds from these starts, of which the first is the best."""
+
+    @abstractmethod
+    def _add_worst_corners(self, gains: Array) -> bool:
+        """Whether the bench grew."""
+
+    @abstractmethod
+    def _add_worst_found(self, outcome: Verified) -> bool:
+        """The same."""
 
     def run(self) -> Verified:
         """The best controller that passed verification."""
@@ -101,7 +91,7 @@ class Session:
         if not passed:
             tried = outcome.verification.tried
             finished = self.finished and tried.numbered == tried.family.size
-            raise diagnosis.failure(self.bench, outcome.controller, outcome.verification, finished, self.deadline)
+            raise diagnosis.failure(self.bench, outcome.gains, outcome.verification, finished, self.deadline)
         return min(passed, key=lambda each: (_unproved(each.verification), each.objective))
 
     def _settled(self, gains: Array, pace: tuple[float, float]) -> Array:
@@ -110,12 +100,10 @@ class Session:
             if self.deadline.expired:
                 break
             starts, before = self._starts(gains, pace)
-            gains = improved(
-                self.bench, starts, pace[0], max(pace[1], self.settled / 5), self.rng, self._time_to_search()
-            )
+            gains = self._improved(starts, pace)
             if (after := self._merit(gains)) < NO_OBJECTIVE:
                 diagnosis.require_an_end(self.bench, gains)
-            pulse(f"best so far {shown(self.space.controller(gains).gains)}")
+            pulse(f"best so far {shown(self.space.parameters(gains))}")
             if self.deadline.expired:
                 break
             worsened = self._merit(gains) - after if self._add_worst_corners(gains) else 0.0
@@ -171,28 +159,6 @@ class Session:
             if exceeds(values[0], badness(name, found[name]))
         }
 
-    def _first_guesses(self) -> Array:
-        """Stabilising gains, best first."""
-        everyone = Bench(self.space, self.goal, None, self.bench.plants)
-        everyone.add(self.corners)
-        # Half a period of dead time is no model of a hold, but it is near enough for guesses, which are then ranked.
-        nominal, plants = (
-            replace(each, delay=each.delay + self.space.hold / 2) for each in (self.space.nominal, everyone.plants)
-        )
-        guesses = first_guesses(replace(self.space, nominal=nominal), self.few, plants, self.deadline)
-        if not len(guesses):
-            raise diagnosis.nothing_stabilises(self.space, self.deadline)
-        guesses = self.rng.permutation(guesses)[:GUESSES]
-        if isinstance(self.bench, ScenarioBench):
-            # Runs are dear, so they go to the guesses that are quick and robust on the linearisations.
-            objective = "iae" if "i" in self.space.structure else "abscissa"
-            quick = Bench(self.space, Goal(objective, {"ms": 2.0}), None, self.corners[:16])
-            guesses = guesses[np.argsort(quick.merits(guesses))[: 2 * GUESSES_KEPT : 2]]
-        guesses = self._ranked(guesses)[0]
-        if not self.deadline.expired:
-            self._add_worst_corners(guesses[0])
-        return guesses[: 2 * GUESSES_KEPT]
-
     def _ranked(self, gains: Array) -> tuple[Array, Array]:
         """Best first. When time runs out, the rest are dropped."""
         merits = self.bench.merits(gains[: _RANKED_WHEN_LATE if self._out_of_time() else _RANKED_AT_ONCE])
@@ -205,31 +171,6 @@ class Session:
         """Leaves enough for a verification."""
         reserve = max(0.2 * self.deadline.time_limit, 1.5 * self._verifying)
         return Deadline(max(self.deadline.remaining - reserve, 1e-9))
-
-    def _add_worst_corners(self, gains: Array) -> bool:
-        if isinstance(self.bench, ScenarioBench):
-            return self._add_worst_found(self._verified(gains))
-        return self.bench.add_worst_of(self.corners, gains)
-
-    def _add_worst_found(self, outcome: Verified) -> bool:
-        verification = outcome.verification
-        names = [self.goal.minimize, *(need.name for need in verification.requirements if not need.met)]
-        worst = [verification.worst(name) for name in names]
-        if verification.witness:
-            plants = [verification.witness.plant]
-        elif self.is_linear:
-            plants = [each.plant for each in worst]
-        else:
-            gain = Transfer.of(outcome.controller).static_gain
-            plants = [
-                model for each in worst for _, model in self.plant.linearisations(each.point, self.scenario, gain)
-            ]
-        found = [Transfer.of(plant) for plant in plants]
-        found = [transfer_image(each, each.dt) for each in found] if self.space.discrete else found
-        grew = self.bench.add(TransferBatch.of(found))
-        if isinstance(self.bench, ScenarioBench):
-            grew |= sum(self.bench.add_point(each.point) for each in worst) > 0
-        return grew
 
     def _verified(self, gains: Array) -> Verified:
         controller, start = self.space.controller(gains), time.monotonic()

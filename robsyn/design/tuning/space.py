@@ -19,6 +19,12 @@ FASTEST_FILTER = 30
 _OFF_ROUND = 1.0137
 
 
+def band_grid(band: tuple[float, float], below: float, above: float, per_decade: int) -> Array:
+    """A logarithmic grid from a factor below the band to a factor above it."""
+    low, high = band[0] / below, band[1] * above
+    return _OFF_ROUND * np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
+
+
 @dataclass(frozen=True)
 class Space:
     """`tf` is the derivative's filter, or None for one that follows the derivative time.
@@ -37,6 +43,18 @@ class Space:
     def hold(self) -> float:
         """The period of the hold, or 0."""
         return 0.0 if self.discrete else self.period
+
+    @property
+    def terms(self) -> str:
+        return self.structure
+
+    @property
+    def title(self) -> str:
+        return self.structure.upper()
+
+    @property
+    def blocks_integrator(self) -> bool:
+        return not self.nominal.num[0, -1]
 
     @property
     def free(self) -> list[int]:
@@ -68,6 +86,10 @@ class Space:
         pid = PID(kp, ki, kd, self.filters(gains[None])[0])
         return pid.sample(self.period, "tustin") if self.period else pid
 
+    def parameters(self, gains: Array) -> dict[str, float]:
+        own = self.controller(gains).gains
+        return {name: value for name, value in own.items() if name.replace("tf", "kd")[1] in self.structure}
+
     @cached_property
     def corners(self) -> list[float]:
         sizes = np.abs(np.hstack([roots(self.nominal.num), roots(self.nominal.den)])[0])
@@ -79,9 +101,7 @@ class Space:
         return (min(self.corners), max(self.corners)) if self.corners else (1e-6, 1e6)
 
     def frequencies(self, below: float, above: float, per_decade: int) -> Array:
-        """A logarithmic grid from a factor below the band to a factor above it."""
-        low, high = self.band[0] / below, self.band[1] * above
-        return _OFF_ROUND * np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
+        return band_grid(self.band, below, above, per_decade)
 
     def plant_response(self, omega: Array) -> ComplexArray:
         with np.errstate(all="ignore"):
@@ -100,6 +120,9 @@ class Space:
         last_crossing = crossed.shape[1] - 1 - crossed[:, ::-1].argmax(axis=1)
         distance = np.abs(size) + 1e-3 * np.abs(np.log(omega / self.band[0]))
         return omega[np.where(crossed.any(axis=1), last_crossing, distance.argmin(axis=1))]
+
+    def barely_integrates(self, gains: Array) -> bool:
+        return bool(abs(gains[1]) < min(abs(gains[0]) * self.band[0] / 100, self.scales(gains)[1]))
 
     def scales(self, gains: Array) -> Array:
         """For each gain, the size below which it hardly affects this controller's loop."""

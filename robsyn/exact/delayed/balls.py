@@ -42,9 +42,10 @@ def _orthonormal(matrix: acb_mat) -> acb_mat | None:
     return acb_mat([column.entries() for column in columns]).transpose()
 
 
-def norm_stays_below(level: Sequence[arb], matrices: Sequence[acb_mat]) -> bool:
-    """The norm of N = N0 + x1 N1 + x2 N2 + ... is below a = a0 + x1 a1 + x2 a2 + ... for all x from -1 to 1.
+def norm_stays_below(level: Sequence[arb], matrices: Sequence[acb_mat], rests: arb_mat) -> bool:
+    """The norm of N = N0 + x1 N1 + x2 N2 + ... + R is below a = a0 + x1 a1 + x2 a2 + ... for all x from -1 to 1.
 
+    R is any matrix whose entries are no larger than `rests`.
     With Z = N0/a0 and N = a Z + E, the claim is a (I - Z*Z) - Z*E - E*Z - E*E/a > 0. A basis that turns I - Z*Z into I
     leaves a small eigenvalue its own first-order terms. All else is bounded by the sizes of its entries.
     """
@@ -55,7 +56,8 @@ def norm_stays_below(level: Sequence[arb], matrices: Sequence[acb_mat]) -> bool:
     unit = acb_mat(size, size) ** 0
     if (basis := _orthonormal(unit - adjoint(z) * z)) is None:
         return False
-    image, linear, moved = adjoint(z * basis), arb_mat(size, size), arb_mat(middle.nrows(), size)
+    image, moved = adjoint(z * basis), rests * sizes_of(basis)
+    linear = (linear := sizes_of(image) * moved) + linear.transpose()
     for slope, change in zip(slopes, changes, strict=True):
         error = (change - z * slope) * basis
         cross = image * error

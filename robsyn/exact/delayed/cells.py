@@ -17,8 +17,8 @@ from robsyn.exact.bernstein import leaves
 from robsyn.exact.budget import Budget
 from robsyn.exact.delayed.balls import has_positive_pivots, norm_bound, norm_stays_below
 from robsyn.exact.delayed.forms import WHOLE, Expanded, Expander, Spans, Unbounded, summed
-from robsyn.exact.delayed.loop import AxisCondition
-from robsyn.exact.delayed.sums import Sums, value_at
+from robsyn.exact.delayed.loop import AxisCondition, Gain
+from robsyn.exact.delayed.sums import Quotient, Sum, Sums, value_at
 from robsyn.exact.reader import fields, items, number, require
 from robsyn.exact.systems import part
 
@@ -47,7 +47,7 @@ class Block:
 class Cells:
     """The tests of one condition. f and the numerators are taken times (1 - t)^order, which keeps them finite."""
 
-    def __init__(self, condition: AxisCondition, scale: fmpq, budget: Budget) -> None:
+    def __init__(self, condition: AxisCondition, scale: fmpq, advances: Any, budget: Budget) -> None:
         require(scale > 0 and scale.height_bits() <= 4400, "the frequency scale must be a positive number")
         self.loop, self.gain, self.scale, self.budget = condition.loop, condition.gain, scale, budget
         require(self.gain is None or self.gain.limit > 0, "the limit is not positive")
@@ -55,14 +55,28 @@ class Cells:
         self.order = int((self.loop.plant.poles * self.loop.controller.poles).degrees()[-1])
         self.characteristic = self.terms.expanded(self.loop.characteristic, self.order)
         self.poles = self.terms.expanded(self.loop.poles, self.order)
-        # Over the limit.
-        self.numerators = [
-            [[(constant / self.gain.limit, term) for constant, term in entry] for entry in row]
-            for row in (self._expanded(self.gain.numerators, self.order) if self.gain else [])
-            if self.gain
-        ]
+        self.numerators = self._over_limit(self.gain, items(advances)) if self.gain else []
         self.whole = Block(((0, WHOLE),) * len(self.terms.ranges))
         self.enclosures = lru_cache(maxsize=1)(self._enclosures)
+
+    def _over_limit(self, gain: Gain, advances: list[Any]) -> list[list[Expanded]]:
+        """Each row, then each column, may lead by whole multiples of the plant's dead times. That keeps the norm."""
+        rows, one = gain.numerators, self.loop.plant.one
+        ((nothing, unit),) = one.terms
+        delays = [entry.terms[0][0] if entry else nothing for row in self.loop.plant.entries for entry in row]
+        leads = [one] * (len(rows) + len(rows[0]))
+        for k, counts in enumerate(items(advances, len(leads)) if advances else ()):
+            require(all(type(n) is int and abs(n) < 100 for n in items(counts, len(delays))), "a lead is malformed")
+            parts = (delay * Quotient.of(-n * unit.num, unit.den) for n, delay in zip(counts, delays, strict=True))
+            leads[k] = Sum([(sum(parts, nothing), unit)])
+        share = Sum.rational(unit.num / gain.limit)
+        factors = (
+            [lead.times(other, self.budget).times(share, self.budget) for other in leads[len(rows) :]] for lead in leads
+        )
+        scaled = [
+            [a.times(b, self.budget) for a, b in zip(*pair, strict=True)] for pair in zip(rows, factors, strict=False)
+        ]
+        return self._expanded(scaled, self.order)
 
     def _expanded(self, matrix: Sums, order: int = 0) -> list[list[Expanded]]:
         return [[self.terms.expanded(entry, order) for entry in row] for row in matrix]
@@ -93,9 +107,9 @@ class Cells:
         except Unbounded:
             return False
         shape = len(self.numerators), len(self.numerators[0])
-        rest += norm_bound(arb_mat(*shape, [rest for _, rest in numerators]))
+        rests = arb_mat(*shape, [each for _, each in numerators])
         matrices = [acb_mat(*shape, list(each)) for each in zip(*(row for row, _ in numerators), strict=True)]
-        return norm_stays_below([centre - rest, *slopes], matrices)
+        return norm_stays_below([centre - rest, *slopes], matrices, rests)
 
     def has_small_gain(self, spans: Spans) -> bool:
         """No entry of (I + L)^-1 is larger than that of (I - |L|)^-1, if the spectral radius of |L| is below 1."""
@@ -145,9 +159,10 @@ def is_clear(condition: AxisCondition, evidence: Any, budget: Budget, count_root
 
     With `count_roots`, the member at the lowest corner is also stable, and so all are.
     """
-    scale, steps = fields(evidence, "frequency scale", "subdivision")
+    require(isinstance(evidence, dict), "a subdivision is missing")
+    scale, steps, advances = fields({"leads": []} | evidence, "frequency scale", "subdivision", "leads")
     with ctx.workprec(PRECISION):
-        cells = Cells(condition, number(scale), budget)
+        cells = Cells(condition, number(scale), advances, budget)
         if (found := cells.corner_cells(steps)) is None or not count_roots:
             return found is not None
         angle = sum(((second * first.conjugate()).arg() for first, second in pairwise(cells.path(found))), arb(0))

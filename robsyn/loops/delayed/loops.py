@@ -38,24 +38,28 @@ class DelayedLoops(Loops):
     closure: Closure
     weights: tuple[Weighting, ...] = ()
     tracked: tuple[int, ...] | None = None
+    # Whether step responses may be good only for their integrals.
+    rough: bool = False
+    # The poles, if those of loops with all but the same gains may serve.
+    known: Spectrum | None = None
 
     def chunk(self, scenario: Scenario | None) -> int:
         return max(128 // self.closure.delays[0].size, 1)
 
     @cached_property
-    def _spectrum(self) -> Spectrum:
-        return spectrum(self.closure)
+    def spectrum(self) -> Spectrum:
+        return self.known or spectrum(self.closure)
 
     def poles(self) -> list[ComplexArray]:
-        return self._spectrum.poles
+        return self.spectrum.poles
 
     def response(self, omega: Array) -> ComplexArray:
         return self.closure.at(self.closure.everyone, np.tile(1j * omega, (len(self.closure), 1))).channel("S")
 
     def responses(self, rows: Rows) -> FrequencyView:
         """Of these loops, which must be stable."""
-        slowest = np.array([np.abs(self._spectrum.poles[row]).min(initial=np.inf) for row in rows])
-        return FrequencyView(self.closure[rows], self._spectrum.omega[rows], slowest)
+        slowest = np.array([np.abs(self.spectrum.poles[row]).min(initial=np.inf) for row in rows])
+        return FrequencyView(self.closure[rows], self.spectrum.omega[rows], slowest)
 
     @np.errstate(all="ignore")
     def scores(
@@ -63,8 +67,8 @@ class DelayedLoops(Loops):
     ) -> dict[str, Array]:
         scores = unstable_scores(names, len(self.closure))
         if "abscissa" in scores:
-            scores["abscissa"] = self._spectrum.abscissa.copy()
-        if not (stable := np.flatnonzero(self._spectrum.abscissa < 0)).size:
+            scores["abscissa"] = self.spectrum.abscissa.copy()
+        if not (stable := np.flatnonzero(self.spectrum.abscissa < 0)).size:
             return scores
         responses = self.responses(stable)
         found = responses.scores(names, self.weights)
@@ -87,7 +91,8 @@ class DelayedLoops(Loops):
     def _step_scores(self, row: Any, final: Array) -> dict[str, float]:
         """None where the response cannot be resolved."""
         controller = self.closure.parts(row)[1]
-        if (pieces := step_response(self._tapped(row), controller, self._spectrum.poles[row], final)) is None:
+        poles = self.spectrum.poles[row]
+        if (pieces := step_response(self._tapped(row), controller, poles, final, self.rough)) is None:
             return {}
         scores = several_loop_scores(iter([pieces]), final, controller.D.shape[1], tracked=self.tracked)
         # Less than this is the wobble of a cubic that follows a flat signal.
@@ -103,7 +108,7 @@ class DelayedLoops(Loops):
     @np.errstate(all="ignore")
     def runs(self, scenario: Scenario, deadline: Deadline = NEVER) -> list[Run]:
         stepped = self._stepped(self.closure.everyone, scenario)
-        return stepped_runs(stepped, scenario, deadline, self._spectrum.abscissa < 0)
+        return stepped_runs(stepped, scenario, deadline, self.spectrum.abscissa < 0)
 
 
 def _with_equal_taps(plants: Sequence[Tapped]) -> tuple[list[Realisation], Array]:

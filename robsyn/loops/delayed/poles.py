@@ -43,6 +43,9 @@ class Spectrum:
     abscissa: Array
     omega: Array
 
+    def __getitem__(self, rows: Rows) -> "Spectrum":
+        return Spectrum([self.poles[row] for row in rows], self.abscissa[rows], self.omega[rows])
+
 
 @np.errstate(all="ignore")
 def spectrum(closure: Closure) -> Spectrum:

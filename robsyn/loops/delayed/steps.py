@@ -32,14 +32,17 @@ _TO_SLOPES = np.array([np.eye(5)[1], np.arange(5)]) @ np.linalg.inv(np.vander(_P
 # A piece's start looks just after its time and its end just before, as a signal may jump there.
 _INSIDE = np.clip(_PLACES, 1e-6, 1 - 1e-6)
 
-# The jump between pieces that ends the splitting, as a share of the signal's peak. Scores err by less.
-TOLERANCE = 1e-4
+# The jump between pieces that splitting aims at, as a share of the signal's peak. Scores err by a fraction of it, so
+# a mesh is not worth another pass until it misses that by this factor.
+TOLERANCE, _LEEWAY = 1e-4, 5
 # With jumps of more than this in the mean, as a share of the signal's size, a response is not resolved.
 _WORST_MEAN_JUMP = 1e-2
 _PASSES, _MOST_PIECES, _MOST_ARRIVALS = 8, 20_000, (120, 3000)
 # A response is followed for this many time constants of its slowest pole.
 _LIFETIME = 16
 _RADIANS_PER_PIECE, _GROWTH = 0.5, 0.2
+# Pieces that are this many times longer still give integrals to about four digits.
+_ROUGHER = 2.5
 # In radians of the longest dead time.
 _CHAIN_FROM = 20
 _ENTRIES_AT_ONCE = 1_000_000
@@ -76,13 +79,16 @@ class _Loop:
         return self.d.shape[1] - len(self.delays)
 
 
-def step_response(plant: Tapped, controller: Realisation, poles: ComplexArray, final: Array) -> Pieces | None:
+def step_response(
+    plant: Tapped, controller: Realisation, poles: ComplexArray, final: Array, rough: bool
+) -> Pieces | None:
     """The errors and the controls less their `final` values, with a row for a step in each set-point and each load.
 
     None if they take too many pieces, as they do when the loop is all but undamped.
     """
     loop = _Loop.of(plant, controller)
-    mesh = _first_mesh(loop, poles)
+    stretch = _ROUGHER if rough else 1
+    mesh, tolerance = _first_mesh(loop, poles, stretch), TOLERANCE * stretch**4
     if len(mesh) > _MOST_PIECES:
         return None
     for remaining in reversed(range(_PASSES)):
@@ -91,8 +97,8 @@ def step_response(plant: Tapped, controller: Realisation, poles: ComplexArray, f
         # A signal that a step leaves at rest holds only rounding.
         peaks = np.maximum(peaks, 1e-6 * peaks.max(axis=1, keepdims=True)) + np.finfo(float).tiny
         jumps = (np.abs(np.tensordot(_TO_POWERS[0], values[:, 1:], (0, 1)) - values[:, 0]) / peaks).max(axis=(1, 2))
-        counts = np.where(jumps > TOLERANCE, np.minimum(np.ceil(1.2 * (jumps / TOLERANCE) ** 0.25), 8), 1).astype(int)
-        if not (remaining and len(counts) < counts.sum() <= _MOST_PIECES):
+        counts = np.where(jumps > tolerance, np.minimum(np.ceil(1.2 * (jumps / tolerance) ** 0.25), 8), 1).astype(int)
+        if not (remaining and jumps.max() > _LEEWAY * tolerance and counts.sum() <= _MOST_PIECES):
             break
         mesh = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), mesh)
     values = values[:, :, : loop.runs] - final
@@ -104,7 +110,7 @@ def step_response(plant: Tapped, controller: Realisation, poles: ComplexArray, f
     return Pieces(np.arange(loop.runs), start, width, *ends, np.ones(loop.runs, dtype=bool))
 
 
-def _first_mesh(loop: _Loop, poles: ComplexArray) -> Array:
+def _first_mesh(loop: _Loop, poles: ComplexArray, stretch: float) -> Array:
     """Pieces that grow with time, as far as the poles that are still alive allow; and the arrivals."""
     longest = loop.delays.max()
     end = _LIFETIME / (-poles.real).min(initial=_LIFETIME / longest) + len(loop.delays) * longest
@@ -117,7 +123,7 @@ def _first_mesh(loop: _Loop, poles: ComplexArray) -> Array:
     time = [0.0, min(loop.delays.min(), _RADIANS_PER_PIECE / speed.max(initial=1 / longest))]
     while time[-1] < end and len(time) <= _MOST_PIECES:
         alive = np.exp(np.minimum(decay * max(time[-1] - longest, 0) / 3, 50))
-        step = min((_RADIANS_PER_PIECE * alive / speed).min(initial=np.inf), _GROWTH * time[-1] + time[1])
+        step = stretch * min((_RADIANS_PER_PIECE * alive / speed).min(initial=np.inf), _GROWTH * time[-1] + time[1])
         time += [time[-1] + step * k for k in (1, 2, 3)]
     arrivals = _arrivals(loop)
     mesh = np.sort(np.concatenate([time, arrivals[arrivals < end]]))

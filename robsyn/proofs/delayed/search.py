@@ -1,7 +1,7 @@
 """Chooses the cells, and their half-planes, for a loop with several dead times."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from robsyn.exact.delayed.cells import PRECISION, SMALL_GAIN, Block, Cells
 from robsyn.exact.delayed.forms import WHOLE, Form, Spans, Term, Unbounded, summed
 from robsyn.exact.delayed.loop import AxisCondition
 from robsyn.models.statement import text
+from robsyn.proofs.delayed.advances import advances
 from robsyn.support.arrays import Array, ComplexArray
 
 CELLS = 200_000
@@ -21,7 +22,9 @@ _HALVINGS = 50
 _CELLS_BETWEEN_LOOKS, _DEPTH_BETWEEN_LOOKS = 400, 8
 _ANGLES = np.linspace(-1, 1, 21)
 # Halving an axis along which the room falls steeply lets one half pass at once. This is its weight beside the rests.
-_STEEPNESS = 0.5
+_STEEPNESS = 1.0
+# A numerator that does not move the norm at the centre of a cell still does so further out.
+_LEAST_WEIGHT = 0.05
 # Phases that a cell does not follow are left alone while their terms take less than this share of the room.
 _IGNORABLE = 0.9
 
@@ -37,8 +40,8 @@ def search_cells(condition: AxisCondition, budget: Budget, is_hopeless: Callable
     """`is_hopeless` is shown places in the unit cube near which the condition seems to fail."""
     steps: list[Any] = []
     with ctx.workprec(PRECISION):
-        cells = Cells(condition, _frequency_scale(condition), budget)
-        chooser, pending, deepest, failed = _Chooser(cells), [(cells.whole, 0)], 0, 0
+        chooser, leads = _prepared(condition, budget)
+        cells, pending, deepest, failed = chooser.cells, [(chooser.cells.whole, 0)], 0, 0
         while pending:
             budget.check()
             check_size("the number of cells", len(steps), CELLS)
@@ -55,7 +58,21 @@ def search_cells(condition: AxisCondition, budget: Budget, is_hopeless: Callable
             if is_tiny or (looks and worst.size > 1 and is_hopeless(_place(block, worst))):
                 raise Impasse(_place(block, worst))
             pending += [(half, depth + 1) for half in reversed(block.halves(step))]
-    return {"frequency scale": text(cells.scale), "subdivision": steps}
+    return {"frequency scale": text(cells.scale), "subdivision": steps} | ({"leads": leads} if leads else {})
+
+
+def _prepared(condition: AxisCondition, budget: Budget) -> tuple["_Chooser", list[list[int]]]:
+    """With leads, unless they spoil the cell at infinite frequency.
+
+    The cells come in rising frequency, and would never end if the last could not pass. So three members try it first.
+    """
+    scale, count = _frequency_scale(condition), len(condition.loop.plant.ranges)
+    for leads in (*filter(None, [advances(condition, scale)]), []):
+        chooser = _Chooser(Cells(condition, scale, leads, budget))
+        steps = {end: chooser.step((*[(end, end)] * count, (WHOLE - 1, WHOLE)))[0] for end in (0, WHOLE // 2, WHOLE)}
+        if not (failed := [end for end, step in steps.items() if not isinstance(step, list)]):
+            return chooser, leads
+    raise Impasse(np.full(count, failed[0] / WHOLE))
 
 
 def _place(block: Block, signs: Array) -> Array:
@@ -90,7 +107,9 @@ class _Chooser:
         """That of the numerators, and the weight of each entry in its change."""
         if not self.cells.numerators:
             return 0.0, np.empty(0)
-        left, sizes, right = np.linalg.svd(np.nan_to_num(entries).reshape(len(self.cells.numerators), -1))
+        left, sizes, right = np.linalg.svd(
+            np.where(np.isfinite(entries), entries, 0).reshape(len(self.cells.numerators), -1)
+        )
         return sizes[0], np.outer(left[:, 0], right[0]).conj().ravel()
 
     @np.errstate(all="ignore")
@@ -106,11 +125,11 @@ class _Chooser:
         turn = _direction(rows[0], rises)
         along = (rows[0] / turn).real
         slopes = along[1:] - rises
-        if (room := along[0] - norm - np.abs(slopes).sum() - rests[0] - self._norm(rests[1:])[0]) > 0:
+        if (room := along[0] - norm - np.abs(slopes).sum() - rests[0] - np.abs(weights) @ rests[1:]) > 0:
             step = _whole_numbers(turn, room / np.abs(rows[0]).sum())
             if self.cells.passes(spans, step):
                 return step, slopes
-        axis, is_fast = self._axis(spans, slopes)
+        axis, is_fast = self._axis(spans, slopes, np.abs(weights))
         return (self._small_gain(spans) if is_fast else None) or axis, -np.sign(slopes)
 
     def _small_gain(self, spans: Spans) -> list[Any] | None:
@@ -123,13 +142,12 @@ class _Chooser:
         step = [SMALL_GAIN, *_whole_numbers(_direction(row, 0 * row[1:].real), 0.01)]
         return step if self.cells.passes(spans, step) else None
 
-    def _axis(self, spans: Spans, slopes: Array) -> tuple[int, bool]:
+    def _axis(self, spans: Spans, slopes: Array, weights: Array) -> tuple[int, bool]:
         """The axis that adds most to the rests; and whether any dead time turns too far in the cell to be followed."""
-        moves = cache(lambda enclosure: _moves(enclosure(spans)))
-        changes = self.powers @ np.array([moves(factor) for factor in self.factors])
+        changes = self.powers @ np.array([_moves(factor(spans)) for factor in self.factors])
         angles = np.array([_angle(term, spans) for term in self.terms])
         sizes = np.array([float(term.rational(spans).bound) for term in self.terms])
-        turns, shares = angles.sum(axis=1), np.abs(self.constants).sum(axis=0) * sizes
+        turns, shares = angles.sum(axis=1), np.append(1, weights + _LEAST_WEIGHT) @ np.abs(self.constants) * sizes
         if (fast := turns >= 1).any():
             centres = np.array([complex(term.whole(spans).row[0, 0]) for term in self.terms])
             values = self.constants @ centres
@@ -142,7 +160,7 @@ class _Chooser:
         changes = np.minimum(changes, 1) + angles
         # A product's rest is of second order. That of a term whose phase is not followed holds the first order too.
         effects = (shares * np.where(fast, 1, np.minimum(changes.sum(axis=1), 1))) @ changes
-        effects = np.nan_to_num(effects + _STEEPNESS * np.abs(slopes))
+        effects = np.fmax(effects + _STEEPNESS * np.abs(slopes), 0)
         return int(effects.argmax()) if effects.any() else _widest(spans, range(len(spans))), bool(fast.any())
 
 
@@ -150,6 +168,7 @@ def _widest(spans: Spans, axes: Any) -> int:
     return int(max(axes, key=lambda axis: (spans[axis][1] - spans[axis][0], axis)))
 
 
+@lru_cache(maxsize=1024)
 def _moves(form: Form) -> Array:
     """How far a factor moves along each axis, as a share of its size. Its rest is shared out among them."""
     slopes = np.abs(np.array(list(map(complex, form.row.entries()[1:]))))
@@ -179,7 +198,8 @@ def _direction(row: ComplexArray, rises: Array) -> complex:
         beside = np.outer(np.exp([1e-9j, -1e-9j]), normals).ravel()
         turns = np.append(normals, np.exp(1j * np.angle(centre - np.sign((slopes / beside[:, None]).real) @ slopes)))
     along = (row / turns[:, None]).real
-    return complex(np.nan_to_num(turns[(along[:, 0] - np.abs(along[:, 1:] - rises).sum(axis=1)).argmax()], nan=1))
+    best = turns[(along[:, 0] - np.abs(along[:, 1:] - rises).sum(axis=1)).argmax()]
+    return complex(best) if np.isfinite(best) else 1
 
 
 def _whole_numbers(turn: complex, room: float) -> list[int]:
