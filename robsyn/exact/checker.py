@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from robsyn.exact import discrete, held, requirements, stability
+from robsyn.exact.blurred_stability import DISKS, disks_exclude_zero
 from robsyn.exact.box_sign import may_be_negative, may_vanish
 from robsyn.exact.budget import Budget
 from robsyn.exact.delayed import theorems as delayed
@@ -15,7 +16,6 @@ from robsyn.exact.families import Family, FiniteFamily, ParametricFamily
 from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
 from robsyn.exact.scalings import SCALINGS, scalings_hold
-from robsyn.exact.small_gain import SMALL_GAIN, gain_claim
 from robsyn.exact.stability import WITNESS
 from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily
 
@@ -93,11 +93,8 @@ def holds(
         return type(index) is int and 0 <= index < len(parts) and parts[index].fails(place, budget)
     if verdict == "proved" and theorem == SCALINGS:
         return scalings_hold(family, feedback, None if claim == STABLE else claim, evidence, budget)
-    if verdict == "proved" and theorem == SMALL_GAIN:
-        require(claim == STABLE and feedback.time == CONTINUOUS and not feedback.lft, "its theorem does not fit")
-        limit, bound, premise, parts = fields(evidence, "limit", "theorem", "stability", "parts")
-        steps = (STABLE, *fields(premise, "theorem", "evidence")), (gain_claim(family, limit), bound, parts)
-        return all(holds(family.base, feedback, each, verdict, *proof, budget=budget) for each, *proof in steps)  # type: ignore[union-attr]
+    if verdict == "proved" and theorem == DISKS:
+        return claim == STABLE and disks_exclude_zero(family, feedback, evidence, budget)
     if verdict == "proved" and theorem == DISSIPATION:
         return feedback.time == CONTINUOUS and dissipates(family, feedback, claim, evidence, budget)
     require(verdict == "proved" and (claim == STABLE or theorem == BOUND), "its verdict does not fit its theorem")

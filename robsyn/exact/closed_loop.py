@@ -8,6 +8,7 @@ from typing import Any
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from robsyn.exact.bilinear import image
+from robsyn.exact.blurred import blurred
 from robsyn.exact.budget import Budget
 from robsyn.exact.families import (
     Family,
@@ -35,7 +36,7 @@ from robsyn.exact.systems import (
     part,
     times,
 )
-from robsyn.exact.uncertain import MatrixFamily, StateFamily
+from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily
 
 Matrix = list[list[Poly]]
 
@@ -45,7 +46,7 @@ class Loop:
     """`numerators` gives a channel over `characteristic`: "S", "T", "KS", "GS", "S at input" or "T at input"; or "LFT".
 
     With dead time the denominator is S + T exp(-delay*s), where `delay` is a numerator and a denominator. `place`
-    says which member a point of the box is.
+    says which member a point of the box is. Each of the `blurs`, times a dynamic block, adds to the numerator of T.
     """
 
     ranges: Ranges
@@ -53,6 +54,7 @@ class Loop:
     numerators: Callable[[str], Matrix]
     delay: tuple[fmpq_mpoly, fmpq_mpoly]
     place: Place
+    blurs: Sequence[Poly] = ()
 
     @property
     def has_delay(self) -> bool:
@@ -73,7 +75,9 @@ class Loop:
 def loops(family: Family, feedback: Feedback, on_axis: bool, budget: Budget) -> Iterator[Loop]:
     """Loops that between them hold the family's worst; `on_axis` if that is a matter of the frequency response."""
     single = family.shape == (1, 1) and not feedback.lft
-    if isinstance(family, FiniteFamily):
+    if isinstance(family, PerturbedFamily) or getattr(family, "dynamic", False):
+        yield from blurred_loops(family, feedback, budget)
+    elif isinstance(family, FiniteFamily):
         for index, member in enumerate(family.members):
             place = _constant([fmpq(index)])
             if single:
@@ -88,6 +92,14 @@ def loops(family: Family, feedback: Feedback, on_axis: bool, budget: Budget) -> 
         yield _single(family, feedback, list, budget)
     else:
         raise Unsuitable("no theorem on scores covers this kind of plant")
+
+
+def blurred_loops(family: Any, feedback: Feedback, budget: Budget) -> Iterator[Loop]:
+    if feedback.lft or feedback.period:
+        raise Unsuitable("this theorem on dynamic blocks is for u = C (r - y) in continuous time")
+    for each in blurred(family, budget):
+        blurs = [blur.times(feedback.ratio(budget).num, budget) for blur in each.blurs]
+        yield replace(_single(each.centre, feedback, each.place, budget), blurs=blurs)
 
 
 def _constant(point: Sequence[fmpq]) -> Place:

@@ -84,6 +84,7 @@ def first_indefinite(patch: Patch, width: int, budget: Budget) -> list[int]:
 class Clear:
     """On the axis, f = direct + lagged*exp(-delay*s) is further from zero than the length of the vector `radii`.
 
+    The size of each of the `blurs` adds to that length.
     `extra` names what a last parameter of `ranges` changes in the loop: its "gain", its "delay" or its "phase".
     """
 
@@ -94,11 +95,13 @@ class Clear:
     delay: tuple[fmpq_mpoly, fmpq_mpoly]
     radii: Sequence[Poly] = ()
     extra: str = ""
+    blurs: Sequence[Poly] = ()
 
     def cell(self, scale: fmpq, budget: Budget) -> Cell:
-        plain = self.delay[0].is_zero() and not self.radii and self.extra != "phase"
-        polys = [self.direct + self.lagged] if plain else [self.direct, self.lagged, *self.radii]
-        return Cell.of([poly.terms for poly in polys], self.ranges, self.delay, scale, budget, self.extra == "phase")
+        plain = self.delay[0].is_zero() and not (self.radii or self.blurs) and self.extra != "phase"
+        polys = [self.direct + self.lagged] if plain else [self.direct, self.lagged, *self.radii, *self.blurs]
+        cell = Cell.of([poly.terms for poly in polys], self.ranges, self.delay, scale, budget, self.extra == "phase")
+        return replace(cell, blurs=len(self.blurs))
 
     def holds(self, evidence: Any, budget: Budget) -> bool:
         scale, steps = fields(evidence, "frequency scale", "subdivision")

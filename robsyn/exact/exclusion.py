@@ -39,7 +39,8 @@ class Cell:
 
     `loop` holds (1 - t)^order times Re D, Im D, Re N and Im N; with no dead time, just Re f and Im f. The parts of any
     further polynomials make a vector, whose length f must exceed. `delay` holds the numerator and the denominator of
-    the dead time. If `turned`, the last parameter is a further lag of N, in degrees.
+    the dead time. If `turned`, the last parameter is a further lag of N, in degrees. The last `blurs` polynomials stand
+    apart from the vector: the size of each adds to its length.
     """
 
     ranges: Ranges
@@ -47,6 +48,7 @@ class Cell:
     loop: Patch
     delay: Patch
     turned: bool = False
+    blurs: int = 0
 
     @classmethod
     def of(
@@ -70,6 +72,13 @@ class Cell:
     @property
     def bits(self) -> int:
         return self.loop.bits + self.delay.bits
+
+    @property
+    def vectors(self) -> list[tuple[int, int]]:
+        """Where the parts of each vector start and stop, whose lengths add."""
+        width = self.shape[-1]
+        ends = [4, *range(width - 2 * self.blurs, width + 1, 2)]
+        return [(start, stop) for start, stop in pairwise(ends) if start < stop]
 
     def halves(self, axis: int) -> tuple["Cell", "Cell"]:
         low, high = self.ranges[axis]
@@ -97,8 +106,8 @@ class Cell:
         delays = self.delays()
         if delays is None:
             return False
-        if width > 4:
-            squares = (sum(part * part for part in values[k + 4 : k + width]) for k in range(0, len(values), width))
+        for start, stop in self.vectors:
+            squares = (sum(part * part for part in values[k + start : k + stop]) for k in range(0, len(values), width))
             along = [d - _root_above((x * x + y * y) * square) for d, square in zip(along, squares, strict=True)]
         terms = list(zip(along, values[2::width], values[3::width], strict=True))
         if all(d > 0 and d * d > (x * x + y * y) * (real * real + imag * imag) for d, real, imag in terms):
@@ -147,7 +156,11 @@ def excludes_zero(whole: Cell, steps: Any, budget: Budget) -> bool:
     if (path := cell_path(whole, steps, budget)) is None:
         return False
     # Follow that member from f(0), along the axis, to the leading term, which dominates.
-    path = [(sum(values[0:width:2]), 0), *path, (values[(count - 1) * width], values[(count - 1) * width + 1])]
+    path = [
+        (sum(values[0 : min(width, 4) : 2]), 0),
+        *path,
+        (values[(count - 1) * width], values[(count - 1) * width + 1]),
+    ]
     with ctx.workprec(_PRECISION):
         # Neighbours on the path are less than half a turn apart, since their half-planes share a value.
         angle = sum(arb.atan2(arb(x0 * y1 - y0 * x1), arb(x0 * x1 + y0 * y1)) for (x0, y0), (x1, y1) in pairwise(path))

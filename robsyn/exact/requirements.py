@@ -56,6 +56,9 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
     # Kharitonov's segments do not bound the values on the circle.
     for given in loops(family, feedback, score in ON_AXIS and not period, budget):
         require((score in ON_AXIS and not period) or not given.has_delay, "this score has no proof with dead time")
+        if given.blurs:
+            require(score in ON_AXIS, "this score has no proof with dynamic blocks")
+            require(all(name in ("S", "KS") for name, _ in weights), "dynamic blocks change the numerators of T and GS")
         # The image has the same peaks and margins, and its ISE is the period times the sum of the squared errors.
         loop = given.image(period, budget) if period else given
         if score == "abscissa":
@@ -64,6 +67,10 @@ def parts(family: Family, feedback: Feedback, claim: Any, budget: Budget) -> Ite
             yield from _margins(loop, score, limit, budget)
         elif limit < 0:
             yield _never(loop)
+        elif loop.blurs and score in ("mt", "mt_input"):
+            # T keeps to the limit while the loop's gain stays outside one of Hall's circles.
+            require(limit > 1, "with dynamic blocks, a limit on T must be above 1")
+            yield _outside_disk(loop, limit**2, limit**2 - 1, limit)
         elif score in PEAKS:
             yield from _peak(loop, loop.numerators(PEAKS[score]), fmpq_poly([1]), limit, budget)
         elif score in STEP_ENERGIES:
@@ -155,9 +162,10 @@ def _peak(loop: Loop, rows: Matrix, weight_den: fmpq_poly, limit: fmpq, budget: 
     rows, factor = cancelled[0], cancelled[1] * limit
     den = loop.characteristic.times(factor, budget)
     columns = rows if len(rows) < len(rows[0]) else list(map(list, zip(*rows, strict=True)))
-    if loop.has_delay:
+    if loop.has_delay or loop.blurs:
         direct, lagged = (loop.numerators(name)[0][0].times(factor, budget) for name in "ST")
-        return [Clear(loop, loop.ranges, direct, lagged, loop.delay, columns[0])]
+        blurs = [blur.times(factor, budget) for blur in loop.blurs]
+        return [Clear(loop, loop.ranges, direct, lagged, loop.delay, columns[0], blurs=blurs)]
     size = len(den.terms) * prod(2 * degree + 1 for degree in degrees(den.terms))
     if len(columns) == 1 and size > _LARGEST_SQUARE:
         return [Clear(loop, loop.ranges, den, den * 0, loop.delay, columns[0])]
@@ -233,20 +241,27 @@ def _margins(loop: Loop, score: str, limit: fmpq, budget: Budget) -> Iterator[Co
         direct, lagged = row[index], loop.characteristic - row[index]
         if score != "disk_margin":
             yield _with_extra(loop, direct, lagged, score.removesuffix("_margin"), limit)
-        elif not loop.has_delay:
+        elif not (loop.has_delay or loop.blurs):
             yield from _peak(loop, [[direct - lagged]], fmpq_poly([1]), 2 / limit, budget)
         elif (k := limit / 2) < 1:
             # Where |S - 1/2| > 1/limit, the loop's gain lies in a disk, whose radius the dead time does not turn.
-            yield Clear(loop, loop.ranges, direct * (1 + k * k), lagged * (1 - k * k), loop.delay, [direct * (2 * k)])
+            yield _outside_disk(loop, 1 + k * k, 1 - k * k, 2 * k)
         else:
             # A dead time turns any gain that is not zero into the left half-plane, where |S - 1/2| > 1/2.
-            yield _never(loop) if lagged or k > 1 else Semidefinite(loop, [lagged])
+            yield _never(loop) if lagged or loop.blurs or k > 1 else Semidefinite(loop, [lagged])
+
+
+def _outside_disk(loop: Loop, offset: fmpq, slope: fmpq, radius: fmpq) -> Clear:
+    """|offset + slope L| > radius for the gain L of a single loop, where the slope is positive."""
+    (direct,), (lagged,) = (loop.numerators(name)[0] for name in "ST")
+    blurs = [blur * slope for blur in loop.blurs]
+    return Clear(loop, loop.ranges, direct * offset, lagged * slope, loop.delay, [direct * radius], blurs=blurs)
 
 
 def _with_extra(loop: Loop, direct: Poly, lagged: Poly, extra: str, limit: fmpq) -> Clear:
     value = parameter_ring(len(loop.ranges) + 1).gens()[-1]
     above, below = map(with_one_more_parameter, loop.delay)
     span = {"gain": (1 / limit, limit), "delay": (fmpq(0), limit), "phase": (-limit, limit)}[extra]
-    lagged = lagged.widened() * (value if extra == "gain" else 1)
+    lagged, *blurs = (each.widened() * (value if extra == "gain" else 1) for each in (lagged, *loop.blurs))
     delay = above + value * below * (extra == "delay"), below
-    return Clear(loop, [*loop.ranges, span], direct.widened(), lagged, delay, (), extra)
+    return Clear(loop, [*loop.ranges, span], direct.widened(), lagged, delay, (), extra, blurs)

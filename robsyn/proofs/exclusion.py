@@ -87,7 +87,9 @@ class _View:
         parts = scaled_floats(cell.loop.values).reshape(cell.shape)
         self.cell, self.d = cell, parts[..., 0] + 1j * parts[..., 1]
         self.n = parts[..., 2] + 1j * parts[..., 3] if cell.shape[-1] > 2 else None
-        self.radius = np.hypot.reduce(parts[..., 4:], axis=-1, initial=0)
+        self.radius = sum(
+            (np.hypot.reduce(np.abs(parts[..., a:b]), axis=-1) for a, b in cell.vectors), 0 * parts[..., 0]
+        )
         self.turn = [math.radians(end) for end in cell.ranges[-2]] if cell.turned else [0.0, 0.0]
         self.delays = cell.delays()
         self.omega = [float(min(cell.scale * t / (1 - t), 10**300)) if t < 1 else math.inf for t in cell.ranges[-1]]

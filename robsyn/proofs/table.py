@@ -4,7 +4,7 @@ from robsyn.errors import InputError
 from robsyn.exact.budget import TooCostly
 from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD
 from robsyn.exact.systems import Unsuitable
-from robsyn.proofs import bounds, dissipation, finite, held, interval, parametric, polytope, screening, small_gain
+from robsyn.proofs import blurred, bounds, dissipation, finite, held, interval, parametric, polytope, screening
 from robsyn.proofs.delayed import provers as delayed
 from robsyn.proofs.question import TOO_CLOSE, TOUCHING, Claim, Finding, Prover, Question, undecided
 from robsyn.proofs.structured import prove as structured
@@ -18,7 +18,7 @@ _CLOSE_CALLS = TOO_CLOSE, TOUCHING, bounds.AT_THE_LIMIT, bounds.ONLY_ROUNDING
 PROVERS = [
     Prover(None, screening.witness_among_suspects, claim=Claim, times=_SHARED),
     Prover(None, structured.by_scalings, structured.prefers_scalings, Claim, times=_SHARED),
-    Prover("perturbed", lambda question: small_gain.by_small_gain(question, settle), small_gain.suits_small_gain),
+    Prover(None, blurred.by_disks, blurred.suits_disks, Claim),
     Prover("polytope", dissipation.by_dissipation, dissipation.suits_dissipation, bounds.Below),
     Prover(None, bounds.by_conditions, bounds.suits_conditions, bounds.Below, times=_SHARED),
     Prover("set", finite.by_members, times=_SHARED),

@@ -8,6 +8,7 @@ from robsyn.exact.requirements import BOUNDED, ON_AXIS
 from robsyn.exact.scalings_loop import SCORES as SCALED_SCORES
 from robsyn.loops.scores import FLOORS, TIME_SCORES, badness
 from robsyn.models.pid import setpoint_path
+from robsyn.proofs.blurred import obstacle_to_disks
 from robsyn.proofs.bounds import Below
 from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.decide import decide
@@ -95,13 +96,25 @@ class Bounds:
             return f"With set-point weights no theorem bounds {name}, so its worst is that of the plants tried."
         if name.startswith("delay_margin") and self.tried.family.dt:
             return f"In discrete time no theorem bounds {name}, so its worst is that of the plants tried."
-        family = self.tried.family
-        if family.dynamic_blocks and (family.has_delay or name == "abscissa" or name not in SCALED_SCORES):
-            both = " and dead time" * family.has_delay
+        if self.tried.family.dynamic_blocks and not self._takes_blocks(name):
+            both = " and dead time" * self.tried.family.has_delay
             return f"With dynamic blocks{both} no theorem bounds {name}, so its worst is that of the plants tried."
         if name not in ON_AXIS and self.tried.family.has_delay:
             return f"With dead time no theorem bounds {name}, so its worst is that of the plants tried."
         return ""
+
+    def _takes_blocks(self, name: str) -> bool:
+        family = self.tried.family
+        if name in ON_AXIS and name in SCALED_SCORES and not family.has_delay:
+            return True
+        if name not in ON_AXIS or family.shape != (1, 1) or family.mixes_delays or not self.question.kind:
+            return False
+        # Which claims have a proof does not depend on the limit, once that is above 1.
+        return not obstacle_to_disks(self.question.about(self._claim(name, 1.5), self.question.deadline))
+
+    def _claim(self, name: str, limit: float) -> Below:
+        wiring = self.scorer.closed.wiring
+        return Below(name, limit, wiring, self.stability, lambda points: self.scorer(points, [name])[name])
 
     def worst(self, name: str) -> float:
         return float(self.tried.scores[name][self.tried.worst(name)])
@@ -112,10 +125,8 @@ class Bounds:
         broken = badness(name, self.worst(name)) > badness(name, limit)
         if not broken and not self.stability.holds:
             return unproved("Stability is not proved, and every bound rests on that.")
-        wiring = self.scorer.closed.wiring
-        claim = Below(name, limit, wiring, self.stability, lambda points: self.scorer(points, [name])[name])
         suspects = [self.tried.point(self.tried.worst(name))] * broken
-        verdict = decide(self.question.about(claim, deadline, suspects))
+        verdict = decide(self.question.about(self._claim(name, limit), deadline, suspects))
         if verdict.witness is not None and self.tried.family.has_interior:
             scores = self.scorer(point := verdict.witness.point[None], tuple(self.tried.scores))
             if badness(name, scores[name][0]) > badness(name, self.worst(name)):

@@ -226,7 +226,7 @@ def test_dead_time_under_one_dynamic_block_has_the_small_gain_margin(role, check
     bounds = rs.mu(plant, rs.PID(1, 0.2))
     assert (bounds.lower, bounds.upper) == pytest.approx((np.abs(seen).max(),) * 2, rel=1.1e-3)
     content = bounds.certificate.content
-    assert checks(content) and not checks(content | {"evidence": {**content["evidence"], "limit": "1.5"}})
+    assert checks(content) and not checks(content | {"evidence": []})
     assert not checks(content | {"plant": plant.scaled(Fraction(f"{1.01 / bounds.lower:.5f}")).statement()})
 
 

@@ -72,4 +72,4 @@ def test_files_with_matrices_and_dynamic_blocks_still_open():
     checked = {path.stem: examine_certificate(path) for path in (folder / "certificates").iterdir()}
     assert all(each.valid for each in checked.values())
     assert {name for name, each in checked.items() if each.verdict == "refuted"} == {"eager", "matrix_refuted"}
-    assert {"calm", "calm.ms", "matrix", "state_space", "dynamic", "small_gain"} < checked.keys()
+    assert {"calm", "calm.ms", "matrix", "state_space", "dynamic", "dynamic_dead_time"} < checked.keys()
