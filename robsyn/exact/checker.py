@@ -72,6 +72,8 @@ def holds(
 ) -> bool:
     """Whether the verdict follows from the evidence. The proof of a bound presumes that stability is proved."""
     require(feedback.fits(family.shape), "the controller does not fit the plant")
+    is_dynamic = isinstance(family, PerturbedFamily) or bool(getattr(family, "dynamic", False))
+    require(not (is_dynamic and feedback.time == DISCRETE), "a dynamic block needs a plant in continuous time")
     if has_several_delays(family):
         bound = None if claim == STABLE else claim
         fitting = {"proved": (delayed.EXCLUSION, BOUND), "refuted": (WITNESS, EXCEEDS)}

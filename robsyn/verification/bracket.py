@@ -32,6 +32,8 @@ _FINEST_TOLERANCE = 1e-6
 _FIRST_GAP = 1e-2
 # Of the tolerance, the share by which a witness is left past the limit, so that exact arithmetic confirms it.
 _PAST = 0.05
+# So many of the numbered members are tried as witnesses where the provers found none.
+_LISTED = 64
 
 
 def read_tolerance(value: float) -> float:
@@ -81,12 +83,18 @@ class Bracket:
         return self.refuted.factor if self.refuted else math.inf
 
     @property
+    def fails_at_once(self) -> bool:
+        """Whether the claim is refuted at the smallest factor that is tried."""
+        return self.upper <= _SMALLEST_FACTOR
+
+    @property
     def shortfall(self) -> str:
         """Why the gap is wider than the tolerance; empty if it is not."""
         close = 1 - 2 * self.tolerance
         if self.lower >= min(self.upper * close, LARGEST_FACTOR):
             return ""
-        return "The time limit ended the search there." if self.lower < self.least_unproved * close else self.obstacle
+        is_open = self.lower < self.least_unproved * close and self.least_unproved > _SMALLEST_FACTOR
+        return "The time limit ended the search there." if is_open else self.obstacle
 
     def narrow(self) -> None:
         """A witness is often the smallest, so a proof just below it comes first. After two misses, bisection does."""
@@ -119,6 +127,7 @@ class Bracket:
             finding = settle(question := self._ask(self._grown(factor)))
             if finding.holds and self.wiring.weights and factor:
                 finding = settle(question := self._about_norm(question, finding, factor))
+                finding = (finding.holds is None and _worst_listed(question)) or finding
         except InputError:
             if not factor:
                 raise
@@ -207,6 +216,16 @@ class Bracket:
 
 def _score(plant: Family, controller: control.LTI, wiring: Wiring, name: str, points: Array) -> Array:
     return ClosedFamily(plant, controller, wiring)(points).scores([name])[name]
+
+
+def _worst_listed(question: Question) -> Finding | None:
+    """No prover looks for a witness where the norm is infinite, as it has no peak to start from."""
+    for point in question.plant.points(0, min(question.plant.size, _LISTED)):
+        if question.claim.excess(point[None])[0] > 0:
+            return question.refuted([question.exact(point)])
+        if question.deadline.expired:
+            break
+    return None
 
 
 def about_norm(question: Question, stability: Finding, factor: float, deadline: Deadline) -> Question:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,7 +33,7 @@ def with_worst_in_frequency(
     plant, points, covered = question.plant, [], []
     if not (plant.dynamic_blocks and question.kind and question.time == CONTINUOUS) or plant.has_delay:
         return tried, []
-    for name in sorted(tried.scores.keys() & set(SCORES)):
+    for name in filter(tried.scores.__contains__, SCORES):
         level = float(tried.scores[name][tried.worst(name)])
         if deadline.expired or not (name == "abscissa" or 0 < level < math.inf):
             continue
@@ -42,5 +43,6 @@ def with_worst_in_frequency(
         with suppress(Unsuitable, TooCostly):
             if len(found := np.unique(worst_members(question.about(claim, deadline)), axis=0)):
                 points.append(found[badness(name, _score(scorer, name, found)).argmax()])
-                covered.append(name)
+                covered += [name] * (not deadline.expired)
+    tried = replace(tried, in_frequency=bool(covered) and not deadline.expired)
     return with_worse(scorer, tried, np.vstack([tried.extra[:0], *points])), covered

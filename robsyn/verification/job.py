@@ -119,7 +119,6 @@ class Job:
             ):
                 tried = with_worse(scorer, tried, peak_points(family, controller))
             tried, settled = with_worst_in_frequency(question, scorer, tried, self.deadline.share(0.3))
-            tried = replace(tried, in_frequency=bool(settled))
             tried = search_interior(scorer, tried, self.deadline.share(self.share - 0.1), settled)
         unstable = np.flatnonzero(tried.scores["abscissa"] >= 0)
         if verdict.status == "sampled":

@@ -193,6 +193,11 @@ def _explanation(bracket: Bracket, lower: float, upper: float) -> str:
         return "The nominal loop is not stable, so μ is infinite."
     if not bracket.proved:
         return f"Not even the nominal loop was decided. {bracket.obstacle}"
+    if bracket.fails_at_once and bracket.wiring.weights:
+        return (
+            f"μ is above {shown(lower, 2)}. It is infinite where a weight has an integrator that the loop lacks, or "
+            "where an ideal derivative reaches a weight on KS."
+        )
     claim, short = "is stable" + " and meets the weights" * bool(bracket.wiring.weights), partial(shown, digits=5)
     if upper < 1:
         answer = f"so every member {claim}"

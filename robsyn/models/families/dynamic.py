@@ -26,6 +26,9 @@ _BEYOND = 100
 # A root below this share of the largest is an integrator but for rounding.
 _NEGLIGIBLE = 1e-9
 _STEP = 1e-6
+# A root that moves by half when the entries of its model move by this share is made by rounding; so is a zero this
+# many times faster than every pole.
+_NUDGE, _FASTEST_ZERO = 1e-12, 1e6
 
 
 class DynamicFamily(Family):
@@ -236,6 +239,15 @@ def _rates(system: LinearSystem) -> ComplexArray:
         rational_parts = map(_rates, (system.sys, *system.around.values()))
         return np.concatenate([1 / system.delays[system.delays > 0], *rational_parts])
     if isinstance(system, control.StateSpace):
-        zeros = system.zeros() if system.ninputs == system.noutputs and system.nstates else []
-        return np.concatenate([system.poles(), zeros])
+        rng, matrices = np.random.default_rng(0), (system.A, system.B, system.C, system.D)
+        nudged = control.ss(*(each * (1 + _NUDGE * rng.normal(size=each.shape)) for each in matrices))
+        poles = _common(system.poles(), nudged.poles())
+        if system.ninputs != system.noutputs or not system.nstates:
+            return poles
+        zeros = _common(system.zeros(), nudged.zeros())
+        return np.concatenate([poles, zeros[np.abs(zeros) < _FASTEST_ZERO * np.abs(poles).max(initial=0)]])
     return np.concatenate([np.roots(poly) for polys in (system.num, system.den) for row in polys for poly in row])
+
+
+def _common(roots: ComplexArray, others: ComplexArray) -> ComplexArray:
+    return np.asarray(roots[np.abs(roots[:, None] - others).min(axis=1, initial=np.inf) < np.abs(roots) / 2])
