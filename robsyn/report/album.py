@@ -48,7 +48,7 @@ class Album:
         return Experiment(self.subject, load=True)
 
     @cached_property
-    def _spectra(self) -> Spectra:
+    def spectra(self) -> Spectra:
         with np.errstate(all="ignore"):
             return spectra_of(self.subject)
 
@@ -73,10 +73,10 @@ class Album:
     def _gain(self, score: str) -> Picture:
         if self.subject.has_unstable:
             raise InputError(f"A plant is unstable, so {score} is the peak of no curve. Plot 'poles' or 'nyquist'.")
-        return gain_picture(self._spectra, score)
+        return gain_picture(self.spectra, score)
 
     def _open_loop(self, picture: Callable[[Spectra, bool], Picture], at_input: bool) -> Picture:
-        return picture(self._spectra, at_input)
+        return picture(self.spectra, at_input)
 
     @property
     def on_page(self) -> list[str]:

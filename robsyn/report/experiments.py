@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from robsyn import limits
-from robsyn.loops.scores import LOAD_SCORES
+from robsyn.loops.scores import LOAD_SCORES, TIME_SCORES
 from robsyn.models.scenario import Scenario
 from robsyn.report.picture import MOST_CHANNELS
 from robsyn.report.subject import Subject
-from robsyn.report.wording import in_a_sentence
 from robsyn.simulation.linear_runs import response_time
 from robsyn.simulation.result import Simulation
 from robsyn.simulation.simulate import run_members
@@ -85,41 +84,43 @@ class Experiment:
         if self.load:
             # A load can excite a slow pole that the controller cancels, and that no set-point shows.
             durations.append(max(response_time(subject.linear[0], subject.controller), durations[-1] * _LONGER))
-        longest, first = limits.CONTROLLER_SAMPLES * subject.period / 2 or np.inf, None
-        for each in dict.fromkeys(float(f"{min(each, longest):.2g}") for each in durations):
-            runs = self.run(slice(None), each)
-            if not self._short_of(runs):
-                return runs
-            first = first or runs
+        longest = limits.CONTROLLER_SAMPLES * subject.period / 2 or np.inf
+        first, *longer = dict.fromkeys(float(f"{min(each, longest):.2g}") for each in durations)
+        runs = self.run(slice(None), first)
+        if not (longer and (names := self.short_of(runs))):
+            return runs
+        for each in longer:
+            if not any(self._is_short(name, self.run([subject.row(name)], each), 0) for name in names):
+                return self.run(slice(None), each)
         # What is left is a tail too low to see, so the picture had better show the step itself.
-        return runs if self.load else first or runs
-
-    @property
-    def caveat(self) -> str:
-        """A sentence on what the runs are too short to show, if anything."""
-        if self.in_scenario or not (names := self._short_of(self.runs)):
-            return ""
-        return f" Part of the worst {' and '.join(map(in_a_sentence, names))} comes after the end of the picture."
+        return self.run(slice(None), longer[-1]) if self.load else runs
 
     @property
     def duration(self) -> float:
         return self.subject.scenario.duration if self.in_scenario else max(run.time[-1] for run in self.runs[0])
 
-    def _short_of(self, runs: list[list[Simulation]]) -> list[str]:
+    def duration_for(self, score: str) -> float:
+        """For the worst plant on a score in frequency, which may settle long before the slowest one."""
+        tried = self.subject.tried
+        if self.subject.scenario or score in (*TIME_SCORES, *LOAD_SCORES) or score not in tried.scores:
+            return self.duration
+        return min(_SETTLING_TIMES * tried.scores["settling_time"][tried.worst(score)], self.duration) or self.duration
+
+    def short_of(self, runs: list[list[Simulation]]) -> list[str]:
         """The scores of which longer runs would show more."""
-        subject, names = self.subject, []
-        for name, share in () if subject.has_unstable or len(runs) < len(self.stepped) else _SHARES.items():
-            if (name in LOAD_SCORES) != self.load or name not in subject.tried.scores:
-                continue
-            if subject.tried.worst(name) not in subject.numbers or np.isinf(worst := subject.worst_score(name)):
-                continue
-            own = [step[subject.row(name)] for step in runs]
-            if name.endswith("iae"):
-                is_short = sum(run.iae for run in own) < share * worst
-            else:
-                sizes = [np.abs(np.atleast_2d(run.signals["y" if self.load else "u"])).max(axis=0) for run in own]
-                run, size = max(zip(own, sizes, strict=True), key=lambda pair: pair[1].max())
-                # A peak that comes early gains nothing from a longer run.
-                is_short = size.max() < share * worst and run.time[size.argmax()] > run.time[-1] / 2
-            names += [name] * bool(is_short)
-        return names
+        subject = self.subject
+        if self.in_scenario or subject.has_unstable or len(runs) < len(self.stepped):
+            return []
+        names = (name for name in _SHARES if (name in LOAD_SCORES) == self.load and name in subject.tried.scores)
+        return [name for name in names if self._is_short(name, runs, subject.row(name))]
+
+    def _is_short(self, score: str, runs: list[list[Simulation]], row: int) -> bool:
+        own, enough = [step[row] for step in runs], _SHARES[score] * self.subject.worst_score(score)
+        if np.isinf(enough):
+            return False
+        if score.endswith("iae"):
+            return sum(run.iae for run in own) < enough
+        sizes = [np.abs(np.atleast_2d(run.signals["y" if self.load else "u"])).max(axis=0) for run in own]
+        run, size = max(zip(own, sizes, strict=True), key=lambda pair: pair[1].max())
+        # A peak that comes early gains nothing from a longer run.
+        return bool(size.max() < enough and run.time[size.argmax()] > run.time[-1] / 2)

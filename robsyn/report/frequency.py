@@ -1,6 +1,7 @@
 """Pictures in frequency: the gains whose peaks are scores, and the open loop as Nyquist and Bode drew it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from robsyn.loops.scores import INPUT_MARGINS, NORMS, OUTPUT_MARGINS
 from robsyn.report.picture import BAND, FAINT, FEW_PLANTS, GUIDE, MOST_CHANNELS, Column, Picture, others, single_out
 from robsyn.report.spectra import Spectra
 from robsyn.report.subject import Subject
+from robsyn.report.wording import in_a_sentence
 from robsyn.support.arrays import Array, ComplexArray
 from robsyn.support.display import shown
 from robsyn.support.plotting import GREY, literal
@@ -32,6 +34,7 @@ _DECADES_SHOWN = 3.5
 _LOWEST_DECIBELS, _LOWEST_DEGREES = -50, -450
 # Half the height of a Nyquist plot, unless the loop crosses the negative real axis further out.
 _REACH, _WIDEST_REACH = 1.35, 2.4
+_MOST_LOCI = 40
 
 
 def gain_picture(spectra: Spectra, score: str) -> Picture:
@@ -52,6 +55,24 @@ def gain_picture(spectra: Spectra, score: str) -> Picture:
     caption = f"{curve} for {subject.scope}{subject.linearised}."
     caption += " The weights are included." * (score in NORMS and not subject.wiring.lft)
     return Picture.of(title, caption + _at_samples(subject), paint)
+
+
+def gain_comparison(rivals: Mapping[str, Spectra], score: str) -> Picture:
+    """Of controllers under which every plant is stable."""
+    _, curve, label = _GAINS[score]
+
+    def paint(ax: Any) -> None:
+        for name, spectra in rivals.items():
+            subject = spectra.subject
+            gains = replace(spectra, points=spectra.points[[subject.row(score)]]).gains(score)[0]
+            ax.loglog(
+                spectra.omega, gains, linewidth=1.2, label=literal(f"{name}: {shown(subject.worst_score(score))}")
+            )
+        low, high = ax.get_ylim()
+        ax.set(xlabel=_frequency(subject), ylabel=label, ylim=(max(low, high / 10 ** (_DECADES_SHOWN + 1)), high))
+
+    caption = f"{curve} for each controller on the plant that gives it its worst {in_a_sentence(score)}."
+    return Picture.of("What ranks the controllers", caption, paint)
 
 
 def nyquist_picture(spectra: Spectra, at_input: bool) -> Picture:
@@ -142,14 +163,15 @@ def _within(locus: ComplexArray, reach: float) -> tuple[Array, Array]:
 
 def _envelope(ax: Any, loci: ComplexArray, reach: float, radius: float) -> None:
     """What the convex hull of all plants sweeps from one frequency to the next, less the circle that none enters."""
-    if len(loci) <= FEW_PLANTS:
-        for row, locus in enumerate(loci[1:]):
-            ax.plot(*_within(locus, reach), label=None if row else "other plants", **FAINT)
-        return
     pairs = np.vstack([loci[:, :-1], loci[:, 1:]]).T
     sizes = np.abs(pairs)
     pairs = pairs[(sizes.min(axis=1) < 3 * reach) & (sizes.max(axis=1) < 300 * reach) & (sizes.max(axis=1) > 0.005)]
     hulls = shapely.convex_hull(shapely.linestrings(np.dstack([pairs.real, pairs.imag]))) if len(pairs) else []
+    # A hull around -1 is of plants far apart, and says nothing of where they are.
+    if len(loci) <= FEW_PLANTS or (radius and shapely.contains_xy(hulls, -1, 0).any()):
+        for row, locus in enumerate(loci[1:_MOST_LOCI]):
+            ax.plot(*_within(locus, reach), label=None if row else "other plants", **FAINT)
+        return
     swept = shapely.union_all(hulls).difference(shapely.Point(-1, 0).buffer(radius))
     parts = [part for part in shapely.get_parts(swept.simplify(0.002 * reach)) if part.area]
     rings = shapely.get_rings([shapely.geometry.polygon.orient(part) for part in parts]) if parts else []

@@ -48,19 +48,18 @@ def disturbance_pictures(steps: Experiment) -> Iterator[Picture]:
 
 
 def comparison_picture(rivals: Mapping[str, Experiment], score: str) -> Picture:
-    """Each controller on its own worst plant, if the score is one in time, and else on the nominal plant."""
+    """Each controller on the plant that gives it its worst score, or on the nominal one if a plant is unstable."""
     first, signal = next(iter(rivals.values())), "u" if score == "peak_control" else "y"
-    in_time = score in (*TIME_SCORES, *LOAD_SCORES)
     calm = {name: each for name, each in rivals.items() if not each.subject.has_unstable}
-    runs, labels = {}, {}
+    runs, labels, duration = {}, {}, max(each.duration_for(score) for each in (calm or rivals).values())
     for name, each in rivals.items():
         subject = each.subject
-        worst = in_time and name in calm and score in subject.asked
-        row = subject.row(score) if worst else 0
-        duration = max(other.duration for other in (calm or rivals).values())
+        worst = name in calm and score in subject.asked
+        row = subject.numbers.index(subject.tried.worst(score)) if worst else 0
+        row = subject.row(score) if worst and not each.in_scenario else row
         own = [step[row : row + 1] for step in each.runs] if each.duration == duration else each.run([row], duration)
         runs[name] = [run for step in own for run in step]
-        labels[name] = f"{name}: {shown(subject.worst_score(score))}" if worst else name + ", nominal" * in_time
+        labels[name] = f"{name}: {shown(subject.worst_score(score))}" if worst else f"{name}, nominal"
 
     def paint(ax: Any, step: int, channel: int) -> None:
         drawn = {name: each[step] for name, each in runs.items() if each}
@@ -69,8 +68,8 @@ def comparison_picture(rivals: Mapping[str, Experiment], score: str) -> Picture:
             ax.plot(*curve, linewidth=1.2, label=literal(labels[name]) + " (unstable)" * run.unstable)
         _finish(ax, first, list(drawn.values()), signal, channel)
 
-    plant = f"the plant that gives it its worst {in_a_sentence(score)}" if in_time else "the nominal plant"
-    if in_time and first.subject.family.size == 1:
+    plant = f"the plant that gives it its worst {in_a_sentence(score)}"
+    if first.subject.family.size == 1:
         plant = f"the one plant, with its {in_a_sentence(score)}"
     return _grid("The controllers side by side", f"Each on {plant}{first.words}.", first, signal, paint)
 
@@ -106,7 +105,9 @@ def _family_picture(title: str, steps: Experiment, signal: str, marks: Sequence[
         if signal == "u" and not subject.sampled_controller and not is_proper(subject.controller):
             _leave_out_impulses(ax, values)
 
-    caption = f"For {subject.scope}{steps.words}.{steps.caveat}"
+    caption = f"For {subject.scope}{steps.words}."
+    if short := [name for name in steps.short_of(steps.runs) if (name == "peak_control") == (signal == "u")]:
+        caption += f" Part of the worst {' and '.join(map(in_a_sentence, short))} comes after the end of the picture."
     summed = {"iae", "ise", "itae", "load_iae", "load_ise"} & {name for mark in marks for name in mark.scores}
     if summed and len(subject.channels.outputs if steps.load else subject.channels.tracked) > 1:
         caption += f" An integral is the sum over the panels{' with a set-point' * (not steps.load)}."

@@ -20,6 +20,7 @@ from robsyn.models.transfer import Transfer
 from robsyn.models.units import UnitNames, with_unit
 from robsyn.report.album import Album
 from robsyn.report.figure import Figure, draw
+from robsyn.report.frequency import GAIN_SCORES, gain_comparison
 from robsyn.report.picture import Painter, Picture
 from robsyn.report.responses import comparison_picture, disturbance_pictures
 from robsyn.report.subject import Subject
@@ -36,6 +37,13 @@ _WHOLE_FAMILY = "every plant of the family"
 def study_figures(results: Results, albums: Mapping[str, Album]) -> Iterator[Figure]:
     study, subjects = results.study, {name: album.subject for name, album in albums.items()}
     entries = {trial.entry.name: trial.entry for trial in study.trials}
+    for ranking in results.rankings if results.rank_by in GAIN_SCORES else ():
+        stable = [name for name in ranking if name in albums and not subjects[name].has_unstable]
+        if len(scored := [name for name in stable if results.rank_by in subjects[name].asked]) > 1:
+            yield draw(
+                partial(_gains_compared, {name: albums[name] for name in scored}, results.rank_by),
+                "What ranks the controllers",
+            )
     if all(trial.nz2 is None for trial in study.trials):
         for ranking in results.rankings:
             rivals = {name: albums[name] for name in ranking if name in albums}
@@ -68,6 +76,10 @@ def study_figures(results: Results, albums: Mapping[str, Album]) -> Iterator[Fig
     if results.tradeoff is not None:
         caption = "The measured norms of one design for each limit on the H∞ norm."
         yield plot_figure("H2 against H∞", caption, results.tradeoff.plot, study.units)
+
+
+def _gains_compared(albums: Mapping[str, Album], score: str) -> Picture:
+    return gain_comparison({name: album.spectra for name, album in albums.items()}, score)
 
 
 def plot_figure(title: str, caption: str, plot: Painter, units: UnitNames) -> Figure:

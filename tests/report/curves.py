@@ -47,6 +47,13 @@ def measured(name, axes):
     return max(np.nanmax(np.abs(y)) for _, y in curves), 0.006
 
 
+def slow_tail(album):
+    """The IAE that the worst plant gains after the end of the picture."""
+    rows, end = [album.subject.row("iae")], album.steps.duration
+    drawn, whole = (sum(run.iae for (run,) in album.steps.run(rows, duration)) for duration in (end, 1000 * end))
+    return whole - drawn
+
+
 def assert_curves_match_tables(results):
     peaks = ("iae", "peak_control", "ms", "load_iae", "load_peak", "mt", "ms_input", "mt_input", "hinf_norm")
     for controller, album in albums_of(results).items():
@@ -60,6 +67,8 @@ def assert_curves_match_tables(results):
                 assert name not in subject.asked
                 continue
             value, tolerance = measured(name, axes)
+            if name == "iae" and "worst IAE comes after the end" in album.makers["output"]().caption:
+                value += slow_tail(album)
             assert value == pytest.approx(worst[name], rel=tolerance), (controller, name)
             checked += 1
         assert checked >= (1 if subject.wiring.lft else 2)

@@ -10,6 +10,7 @@ import robsyn as rs
 from robsyn.models.units import UnitNames
 from robsyn.report.controllers import written
 from robsyn.report.figure import draw
+from robsyn.report.frequency import gain_comparison
 from robsyn.report.page import albums_of
 from robsyn.report.picture import Picture
 from robsyn.report.responses import comparison_picture
@@ -40,6 +41,13 @@ def test_controllers_are_compared_on_what_ranks_them(tmp_path):
     # The integral of the response to a load is 1/ki, and these hardly swing.
     assert integral_of_errors(axes, "other", load=True) == pytest.approx(4, rel=0.03)
     assert "worst load IAE, after a unit step of the load" in results.report(tmp_path / "a.html").read_text("utf-8")
+
+
+def test_controllers_that_a_peak_ranks_are_compared_in_frequency(tmp_path):
+    results = load(tmp_path, f'rank_by = "mt"\n{STUDY}[controllers.other]\nmethod = "pid"\nkp = 3\nki = 9').run()
+    (ax,) = panels(gain_comparison({name: each.spectra for name, each in albums_of(results).items()}, "mt")).ravel()
+    for name, outcome in results.controllers.items():
+        assert curve(ax, name)[1].max() == pytest.approx(outcome.worst["mt"], rel=2e-3)
 
 
 def test_a_tail_that_the_picture_leaves_out_is_mentioned(tmp_path):
