@@ -96,6 +96,15 @@ def in_units(matrices, nmeas: int, units: np.ndarray) -> list[list]:
     ]
 
 
+def closed(plant: control.StateSpace, k: control.StateSpace) -> control.StateSpace:
+    """`plant.lft(k)` for D22 = 0. python-control refuses a feed-through past about 3e7, which odd units can need."""
+    (b1, b2), (c1, c2) = np.hsplit(plant.B, [-k.noutputs]), np.vsplit(plant.C, [-k.ninputs])
+    (d11, d12), (d21, _) = (np.hsplit(rows, [-k.noutputs]) for rows in np.vsplit(plant.D, [-k.ninputs]))
+    a = np.block([[plant.A + b2 @ k.D @ c2, b2 @ k.C], [k.B @ c2, k.A]])
+    b, c = np.vstack([b1 + b2 @ k.D @ d21, k.B @ d21]), np.hstack([c1 + d12 @ k.D @ c2, d12 @ k.C])
+    return control.ss(a, b, c, d11 + d12 @ k.D @ d21)
+
+
 def on_family(case: Uncertain, order: int, seed: int, change_units: bool) -> tuple[Result, rs.Design]:
     units = 10.0 ** (change_units * np.random.default_rng(seed).integers(-3, 4, 6 + case.nmeas))
     text = in_units(case.matrices(*map(Text, case.ranges)), case.nmeas, units)
@@ -104,7 +113,7 @@ def on_family(case: Uncertain, order: int, seed: int, change_units: bool) -> tup
     seconds, worst = time.process_time() - start, 0.0
     for values in itertools.product(*(np.linspace(*ends, case.grid) for ends in case.ranges.values())):
         member = control.ss(*in_units(case.matrices(*values), case.nmeas, units))
-        worst = max(worst, independent_norm(member.lft(design.controller, 1, case.nmeas)))
+        worst = max(worst, independent_norm(closed(member, design.controller)))
     return Result(seconds, design.hinf_norm, worst), design
 
 
@@ -115,7 +124,7 @@ def on_plant(plant: control.StateSpace, nmeas: int, ncon: int, order: int, seed:
     except rs.DesignError:
         return Result(time.process_time() - start)
     seconds = time.process_time() - start
-    return Result(seconds, design.hinf_norm, independent_norm(plant.lft(design.controller, ncon, nmeas)))
+    return Result(seconds, design.hinf_norm, independent_norm(closed(plant, design.controller)))
 
 
 def _line(name: str, order: int, best: float, result: Result, counts: bool) -> str:

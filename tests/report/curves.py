@@ -58,7 +58,8 @@ def assert_curves_match_tables(results):
     peaks = ("iae", "peak_control", "ms", "load_iae", "load_peak", "mt", "ms_input", "mt_input", "hinf_norm")
     for controller, album in albums_of(results).items():
         worst, subject, checked = results[controller].worst, album.subject, 0
-        assert all(picture_name(name) in album.on_page for name in subject.asked)
+        # An unstable loop has no gain to draw.
+        assert subject.has_unstable or all(picture_name(name) in album.on_page for name in subject.asked)
         for name in (*peaks, "overshoot", "phase_margin_input"):
             if picture_name(name) not in album.on_page or np.isinf(worst.get(name, np.inf)):
                 continue

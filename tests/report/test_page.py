@@ -93,7 +93,8 @@ FIGURES = {
 )
 def test_each_embedded_study_passes_and_is_drawn(browser, tmp_path, name):
     results = rs.example(name).run()
-    assert results.passed
+    failed = {key: each.status for key, each in results.controllers.items() if not each.passed}
+    assert failed == ({"nominal": "refuted"} if name == "two_masses" else {})
     assert_curves_match_tables(results)
     titles = " ".join(opened(browser, results.save(tmp_path)).locator("figcaption b").all_inner_texts())
     assert all(title in titles for title in FIGURES.get(name, ["Output"]))

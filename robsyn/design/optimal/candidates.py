@@ -71,7 +71,7 @@ def measure(problem: Problem, controller: Realisation, route: str) -> Candidate 
         hinf = [top.gain for top, _ in peaks] or [0.0] * len(loops)
         h2 = [math.hypot(*(h2_norm(loop.part(*channel)) for channel in problem.h2)) for loop in loops]
         poles = np.concatenate([np.linalg.eigvals(loop.A) for loop in loops]).astype(complex)
-        doubt = 0.0 if problem.static or _is_well_posed(problem, controller) else 2 * _AGREEMENT
+        doubt = 0.0 if problem.static or is_well_posed(problem, controller) else 2 * _AGREEMENT
         if problem.hinf:
             vertex = int(np.argmax(hinf))
             doubt = max(doubt, _hinf_doubt(problem, *peaks[vertex], _shaken_loop(problem, vertex, controller)))
@@ -86,7 +86,7 @@ def measure(problem: Problem, controller: Realisation, route: str) -> Candidate 
     return Candidate(controller, route, max(hinf), max(h2), poles, doubt, worst)
 
 
-def _is_well_posed(problem: Problem, controller: Realisation) -> bool:
+def is_well_posed(problem: Problem, controller: Realisation) -> bool:
     """The test by which `P.lft(K)` refuses a loop, as it does for a huge feed-through even when D22 is zero."""
     plant = problem.plant
     closing = np.block([[np.eye(plant.nmeas), -plant.D22], [-controller.D, np.eye(plant.ncon)]])

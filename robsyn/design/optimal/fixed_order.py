@@ -26,8 +26,10 @@ from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 
 # How many starts race, of which at least so many are random, and so many grown where the order allows.
-_STARTS, _LEAST_RANDOM, _GROWN = 14, 4, 3
-_BOLD, _VARIANTS = 3, 3
+_STARTS, _LEAST_RANDOM, _GROWN = 16, 5, 3
+_VARIANTS = 3
+# The starts for the order below, and with two more for each unknown, those of a small problem.
+_FEWEST = 6
 # Guides from two routes are often one controller, to about this share.
 _SAME = 1e-6
 # Growing needs a race at the order below, which pays only where reduction loses much.
@@ -60,18 +62,18 @@ class FixedOrder:
         self._form = problem.plant.nmeas, problem.plant.ncon, free
         self.structure = Affine.of_order(order, *self._form)
 
-    def guides(self, plant: GeneralizedPlant, deadline: Deadline) -> list[Realisation]:
-        """Quick controllers of full order for a scaled plant, the best first."""
+    def guides(self, plant: GeneralizedPlant, deadline: Deadline, each: int = _TAME) -> list[Realisation]:
+        """Quick controllers of full order for a scaled plant: up to `each` for each norm alone, the best first."""
         problem, found = (
             without_measurements(replace(self._scaled.problem, plants=(plant,)), self._spare),
             list[Candidate](),
         )
-        for norm in ("hinf", "h2"):
+        for norm in ("h2", "hinf"):
             # The block around several H2 channels can have a feed-through that none of them has.
             with contextlib.suppress(DesignError, np.linalg.LinAlgError):
                 if getattr(problem, norm) and not deadline.expired:
-                    found += itertools.islice(riccati_route(problem.plain(norm), deadline), _TAME)
-        return [self.widened(each.controller) for each in reversed(found)]
+                    found += list(itertools.islice(riccati_route(problem.plain(norm), deadline), _TAME))[-each:]
+        return [self.widened(candidate.controller) for candidate in reversed(found)]
 
     def widened(self, controller: Realisation) -> Realisation:
         """A controller that ignores the spare measurements."""
@@ -81,9 +83,8 @@ class FixedOrder:
         self, guides: Sequence[tuple[GeneralizedPlant, Realisation]], fence: Fence, deadline: Deadline
     ) -> list[Array]:
         """Reduced from each plant's guide, grown from the best of the order below, and random."""
-        plant, found = self._scaled.problem.plant, self._controllers(self._order, guides, fence, deadline, _STARTS)
-        found += [starts.at_random(plant, self._order, self._rng, starts.BOLD) for _ in range(_BOLD)]
-        return list(map(self.structure.point, found))
+        count = min(_STARTS, _FEWEST + 2 * self.structure.size)
+        return list(map(self.structure.point, self._controllers(self._order, guides, fence, deadline, count)))
 
     def variants(self, point: Array) -> list[Array]:
         """The controller with its weakest state replaced, which frees one that a descent has left idle."""
@@ -106,16 +107,17 @@ class FixedOrder:
             for each in starts.reduced(own, guide, order):
                 found.append(starts.grown(own, each, order, rng) if each.order < order else each)
         found = _distinct(found)[: count - _LEAST_RANDOM]
-        if 0 < order <= _MOST_GROWN_ORDER and count == _STARTS:
+        if 0 < order <= _MOST_GROWN_ORDER and order == self._order:
             lower = Affine.of_order(order - 1, *self._form)
             plants = list(dict.fromkeys([plant, *(own for own, _ in guides)]))
             objective = Objective(lower, [norm_goal(problem, each, order - 1, fence) for each in plants])
-            points = list(map(lower.point, self._controllers(order - 1, guides[:1], fence, deadline, 6)))
+            points = list(map(lower.point, self._controllers(order - 1, guides[:1], fence, deadline, _FEWEST)))
             if (best := race(objective, points, deadline.share(0.2), final_cycles=0)[0]).cost < math.inf:
                 found += [starts.grown(plant, lower.controller(best.point), order, rng) for _ in range(_GROWN)]
         idle = Realisation.static(np.zeros((plant.ncon, plant.nmeas)))
         found.append(starts.grown(plant, idle, order, rng))
-        return found + [starts.at_random(plant, order, rng) for _ in range(max(count - len(found), _LEAST_RANDOM - 1))]
+        gains = itertools.islice(itertools.cycle(starts.GAINS), max(count - len(found), _LEAST_RANDOM))
+        return found + [starts.at_random(plant, order, rng, decades) for decades in gains]
 
 
 def _distinct(controllers: list[Realisation]) -> list[Realisation]:

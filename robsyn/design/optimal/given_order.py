@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from robsyn.design.optimal.candidates import Candidate, best_of
+import numpy as np
+
+from robsyn.design.optimal.candidates import Candidate, best_of, is_well_posed
 from robsyn.design.optimal.fence import Fence, fence_notes
 from robsyn.design.optimal.fixed_order import FixedOrder, without_measurements
 from robsyn.design.optimal.goals import norm_goal
@@ -16,7 +18,9 @@ from robsyn.design.optimal.restrictions import Restrictions
 from robsyn.design.optimal.scaling import scale
 from robsyn.design.optimal.search import Options, Solution, doubt_note, other_norm, search
 from robsyn.design.optimal.stages import Stages
+from robsyn.design.structured.norm_goal import NormGoal
 from robsyn.design.structured.objective import Attempt, Objective
+from robsyn.design.structured.polish import polish
 from robsyn.design.structured.race import race
 from robsyn.errors import DesignError
 from robsyn.models.generalized import GeneralizedPlant
@@ -27,6 +31,9 @@ from robsyn.support.deadline import Deadline
 _OPTIMAL = 1.003
 # The search's own norms can read low on an ill-conditioned loop, so this many of its best are measured again.
 _MEASURED = 4
+# `P.lft(K)` takes a feed-through up to about this size, and that is worth this share of the cost.
+_LFT_GAIN, _FOR_LFT = 1e7, 0.01
+_TOO_LARGE = "The controller's feed-through is too large for python-control's lft. Give u and y more similar units."
 # A fence that is in the way of a limit grows by this factor, until rounding would decide the loop's slowest poles.
 _WIDENING, _WIDEST_FENCE = 30, 1e6
 
@@ -83,12 +90,14 @@ class GivenOrder:
     def _find(self, fence: Fence, known: Sequence[Array]) -> Solution:
         """The best within this fence, from the `known` points and new starts. Raises Missed."""
         problem, deadline = self._scaled.problem, self._deadline.share(0.95)
-        objective = Objective(self._form.structure, [norm_goal(problem, problem.plant, self._order, fence)])
-        starts = [*known, *self._form.starts(self._guides, fence, deadline)]
-        attempts = race(objective, starts, deadline, self._asked.executor, self._target(), variants=self._form.variants)
+        goal = norm_goal(problem, problem.plant, self._order, fence)
+        objective, starts = Objective(self._form.structure, [goal]), self._form.starts(self._guides, fence, deadline)
+        attempts = race(
+            objective, [*known, *starts], deadline, self._asked.executor, self._target(), variants=self._form.variants
+        )
         self._cut_short |= deadline.expired
         measured: dict[Candidate, Attempt] = {}
-        for attempt in attempts[:_MEASURED]:
+        for attempt in self._finalists(goal, attempts, deadline):
             if not attempt.excess and (found := self._measured(attempt)):
                 measured[found] = attempt
             if (best := best_of(self._problem, list(measured))) and (best.settled or deadline.expired):
@@ -97,6 +106,15 @@ class GivenOrder:
             raise nearest_miss(objective, attempts, self._scaled, [])
         solution = self._solution(best, self._fence_notes(measured[best], [problem.plant]), ())
         return replace(solution, other_norm=other_norm(self._problem, best, Stages(problem.plant, self._deadline)))
+
+    def _finalists(self, goal: NormGoal, attempts: list[Attempt], deadline: Deadline) -> list[Attempt]:
+        """The best few. If python-control would refuse the best, only those that cost little more, and a tamer one."""
+        best, scaled, structure = attempts[0], self._scaled, self._form.structure
+        if best.excess or is_well_posed(self._problem, scaled.restore(structure.controller(best.point))):
+            return attempts[:_MEASURED]
+        most_gain = np.minimum(goal.most_gain, _LFT_GAIN * np.outer(1 / scaled.controls, scaled.measurements))
+        tamer = polish(Objective(structure, [replace(goal, most_gain=most_gain)]), best.point, deadline, 3)
+        return [each for each in (best, tamer, *attempts[1:_MEASURED]) if each.cost < best.cost + _FOR_LFT]
 
     def _target(self) -> float:
         """The logarithm of the scaled cost that no controller of any order beats by much."""
@@ -128,4 +146,5 @@ class GivenOrder:
         bounds = full.bounds if full else {}
         bounded, guide = (self._alone(problem.plant), full.candidate) if full else (problem, best)
         any_order = BoundSearch(bounded, guide, bounds, limit, caveats)
-        return Solution(best, {}, (*notes, *late, *doubt_note(best)), bounds, limit, any_order)
+        doubt = doubt_note(best) if is_well_posed(problem, best.controller) else [_TOO_LARGE]
+        return Solution(best, {}, (*notes, *late, *doubt), bounds, limit, any_order)

@@ -61,7 +61,7 @@ class WholeFamily(GivenOrder):
         own = []
         for member in members[1:]:
             if (key := member.tobytes()) not in self._own_guides:
-                self._own_guides[key] = self._form.guides(self._plant(member), deadline.share(0.05))[:1]
+                self._own_guides[key] = self._form.guides(self._plant(member), deadline.share(0.05), 1)
             own += [(self._plant(member), guide) for guide in self._own_guides[key]]
         return self._form.starts([*self._guides[:2], *own, *self._guides[2:]], fence, deadline)
 

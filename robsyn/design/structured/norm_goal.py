@@ -39,13 +39,13 @@ class Norm(NamedTuple):
 
 @dataclass(eq=False)
 class NormGoal(PlantGoal):
-    """For u = K y and controllers of this order. The controller's D may have a Frobenius norm of up to `most_gain`."""
+    """For u = K y and controllers of this order. D/most_gain, entry by entry, may have a norm of up to 1."""
 
     plant: GeneralizedPlant
     order: int
     norms: Sequence[Norm]
     region: Region = field(default_factory=Region)
-    most_gain: float = math.inf
+    most_gain: float | Array = math.inf
 
     def __post_init__(self) -> None:
         self._lifted = Lifted(self.plant, self.order)
@@ -72,9 +72,11 @@ class NormGoal(PlantGoal):
         return Evaluation(SmoothPieces(np.log(squares) / 2, slopes / squares[:, None]), SmoothPieces.joined(limits))
 
     def _gain_limit(self, controller: Realisation) -> SmoothPieces:
-        slope, size = np.zeros((self.order + self.plant.ncon, self.order + self.plant.nmeas)), np.sum(controller.D**2)
-        slope[self.order :, self.order :] = controller.D / (size + self.most_gain**2) * 2
-        return SmoothPieces(np.log((1 + np.array([size]) / self.most_gain**2) / 2), slope.reshape(1, -1))
+        """log((1 + |D/most_gain|^2)/2), which is smooth at D = 0."""
+        shares = controller.D / self.most_gain
+        slope, total = np.zeros((self.order + len(shares), self.order + shares.shape[1])), 1 + np.vdot(shares, shares)
+        slope[self.order :, self.order :] = 2 / total * shares / self.most_gain
+        return SmoothPieces(np.array([math.log(total / 2)]), slope.reshape(1, -1))
 
     def instability(self, controller: Realisation) -> SmoothPieces:
         values, slopes = Sensitivities(self._lifted, controller).abscissa()

@@ -15,6 +15,8 @@ from robsyn.support.quiet import quiet_numerics
 
 # Work is counted in evaluations and not in seconds, so that a result can be repeated.
 ROUND, MOST_CYCLES, _STABILISING = 100, 12, 200
+# With few unknowns a round needs no more evaluations than this for each.
+_PER_UNKNOWN = 10
 # A cycle of all the methods that lowers the cost by less than this share is the last.
 _PROGRESS = 1e-4
 # Past this many unknowns a step of SLSQP, which is cubic in them, costs more than it gains.
@@ -32,11 +34,12 @@ def polish(
     most_cycles: int = MOST_CYCLES,
     evaluations: int = ROUND,
     target: float = -math.inf,
+    thorough: bool = True,
 ) -> Attempt:
     """The best point near one start, which need not be stable."""
     with quiet_numerics():
         stable = stabilised(objective, start, deadline)
-        return min([stable, *islice(cycles(objective, stable, deadline, evaluations, target), most_cycles)])
+        return min([stable, *islice(cycles(objective, stable, deadline, evaluations, target, thorough), most_cycles)])
 
 
 def stabilised(objective: Objective, point: Array, deadline: Deadline) -> Attempt:
@@ -52,22 +55,32 @@ def stabilised(objective: Objective, point: Array, deadline: Deadline) -> Attemp
 
 
 def cycles(
-    objective: Objective, start: Attempt, deadline: Deadline, evaluations: int = ROUND, target: float = -math.inf
+    objective: Objective,
+    start: Attempt,
+    deadline: Deadline,
+    evaluations: int = ROUND,
+    target: float = -math.inf,
+    thorough: bool = True,
 ) -> Iterator[Attempt]:
-    """The best so far after each cycle of the local methods, until a cycle gains next to nothing."""
+    """The best so far after each cycle of the local methods, until a cycle gains next to nothing.
+
+    Unless it is `thorough`, it believes SLSQP when that claims to have converged.
+    """
     best = current = start
+    evaluations = min(evaluations, _PER_UNKNOWN * (len(start.point) + 1))
     while best.cost < math.inf and start.point.size and not (deadline.expired or best[:2] <= (0, target)):
         before = best
         for method in ("slsqp", "scaled", "plain"):
             current = objective.balanced(current)
             method = "barrier" if method == "scaled" and _is_just_inside(objective, current.point) else method
-            found, least_merit = _round(objective, current.point, method, False, evaluations, deadline, target)
-            best, current = min(best, found), min(current, least_merit, key=lambda each: each.merit)
-            if method == "barrier":
+            allowed = evaluations * (_BARRIER_ROUNDS if method == "barrier" and thorough else 1)
+            run = _round(objective, current.point, method, False, allowed, deadline, target)
+            best, current = min(best, run.best), min(current, run.least_merit, key=lambda each: each.merit)
+            if method == "barrier" or (run.converged and not thorough):
                 break
         for method in ("slsqp", "scaled") if current.excess > 0 else ():
             # The penalty was too weak, or a round ended just outside a limit.
-            inside = _round(objective, current.point, method, True, evaluations, deadline, -MARGIN / 2)[0]
+            inside = _round(objective, current.point, method, True, evaluations, deadline, -MARGIN / 2).best
             current = min(current, objective.attempt(inside.point))
             if not current.excess:
                 break
@@ -83,8 +96,8 @@ def _is_just_inside(objective: Objective, point: Array) -> bool:
 
 def _round(
     objective: Objective, point: Array, method: str, reach: bool, evaluations: int, deadline: Deadline, target: float
-) -> tuple[Attempt, Attempt]:
-    """The best point, and the one of least merit. With `reach`, the limits take the place of the cost."""
+) -> Round:
+    """With `reach`, the limits take the place of the cost."""
 
     local, start, back = objective.charted(point) if method == "slsqp" else (objective, point, np.asarray)
     by_slsqp = method == "slsqp" and len(start) <= _MOST_FOR_SLSQP
@@ -94,11 +107,10 @@ def _round(
     def limits(at: Array) -> Evaluation | None:
         return (reading := read(at)) and Evaluation(reading.limits, SmoothPieces.none(len(at)))
 
-    evaluations *= _BARRIER_ROUNDS if method == "barrier" else 1
     run = Round(limits if reach else read, start, units, local.bounds(start), evaluations, deadline, target)
     if by_slsqp:
         run.by_slsqp()
     else:
         (run.by_barrier if method == "barrier" else run.by_bfgs)(_PROGRESS / 10)
-    best, least = run.best, run.least_merit
-    return best._replace(point=back(best.point)), least._replace(point=back(least.point))
+    run.best, run.least_merit = (each._replace(point=back(each.point)) for each in (run.best, run.least_merit))
+    return run

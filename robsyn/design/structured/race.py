@@ -17,7 +17,7 @@ from robsyn.support.progress import track
 # The evaluations that each method gets in the heat, and how many starts go on to a full cycle.
 _HEAT, _FINALISTS = 40, 4
 # Two descents whose costs agree this well have most likely met.
-_SAME = 2e-4
+_SAME, _AGREEING = 2e-4, 4
 # The winner's variants race again, and again if they lower the cost by this share.
 _MOST_REMATCHES, _WORTH_ANOTHER = 3, 0.01
 
@@ -76,10 +76,17 @@ def _stage(
     with closing(ordered_map(work, starts, executor)) as attempts:
         for attempt in track(attempts, "Starts", len(starts)):
             found.append(attempt)
-            if deadline.expired or attempt[:2] <= (0, target):
+            if deadline.expired or attempt[:2] <= (0, target) or _is_settled(found, len(starts)):
                 break
     return found
 
 
+def _is_settled(found: list[Attempt], starts: int) -> bool:
+    """Whether so many starts have met at the best point that the rest are unlikely to find a better one."""
+    best = min(found)
+    agreeing = sum(each.merit < best.merit + _SAME for each in found)
+    return not best.excess and 2 * len(found) >= starts and agreeing >= max(_AGREEING, len(found) / 2)
+
+
 def _one_cycle(objective: Objective, evaluations: int, end: float, target: float, start: Array) -> Attempt:
-    return polish(objective, start, Deadline(max(end - time.time(), 1e-9)), 1, evaluations, target)
+    return polish(objective, start, Deadline(max(end - time.time(), 1e-9)), 1, evaluations, target, thorough=False)

@@ -50,6 +50,7 @@ class Round:
         self._left, self._deadline, self._target = evaluations, deadline, target
         self._last: tuple[bytes, Evaluation | None] = b"", None
         self.best = self.least_merit = Attempt(math.inf, math.inf, start)
+        self.converged = False
 
     def _at(self, step: Array) -> Evaluation | None:
         if step.tobytes() != self._last[0]:
@@ -126,7 +127,7 @@ class Round:
                 return np.column_stack([-_FIRST_STEP * self._units * SmoothPieces.joined(reading).slopes, is_cost])
 
             ends = ((end - self._start) / self._units / _FIRST_STEP for end in (self._lower, self._upper))
-            optimize.minimize(
+            self.converged = optimize.minimize(
                 lambda unknowns: (unknowns[-1], np.eye(1, size + 1, size)[0]),
                 np.zeros(size + 1),
                 jac=True,
@@ -134,5 +135,5 @@ class Round:
                 bounds=[*zip(*ends, strict=True), (None, None)],
                 constraints={"type": "ineq", "fun": slacks, "jac": slopes},
                 options={"maxiter": self._left, "ftol": _FLAT},
-            )
+            ).success
         return self

@@ -135,7 +135,9 @@ class Sensitivities:
         modal = 1 / (1j * omega.reshape(-1, 1) - poles) @ residues.reshape(len(poles), -1)
         response = modal.reshape(-1, *d.shape) + d
         response = response if d.shape[0] <= d.shape[1] else response.mT
-        return np.asarray(np.linalg.eigvalsh(response @ response.conj().mT)[:, -1].reshape(omega.shape), dtype=float)
+        squares = response @ response.conj().mT
+        largest = squares[:, 0, 0].real if min(d.shape) == 1 else np.linalg.eigvalsh(squares)[:, -1]
+        return np.asarray(largest.reshape(omega.shape), dtype=float)
 
     def _band_peaks(self, block: Block, grid: Array, highest: float, infinite: float) -> Array:
         """Where the gain is highest in each band, and 0 and infinity."""

@@ -13,8 +13,8 @@ from robsyn.models.realisation import Realisation
 
 # The gain of an added lag, as a share of the controller's: enough to have a gradient, too little to cost stability.
 _WEAK = 0.01
-# The decades of loop gain that random starts have. Bold ones seldom win, but some optima are found in no other way.
-MODEST, BOLD = (-2.0, 1.0), (1.0, 3.0)
+# The decades of loop gain that random starts have in turn. A high one seldom wins, but some optima need it.
+GAINS = ((-2.0, 1.0), (1.0, 3.0), (-2.0, 1.0))
 
 
 def balanced_in_loop(plant: GeneralizedPlant, controller: Realisation) -> Realisation:
@@ -53,7 +53,7 @@ def grown(plant: GeneralizedPlant, controller: Realisation, order: int, rng: np.
 
 
 def at_random(
-    plant: GeneralizedPlant, order: int, rng: np.random.Generator, decades: tuple[float, float] = MODEST
+    plant: GeneralizedPlant, order: int, rng: np.random.Generator, decades: tuple[float, float] = GAINS[0]
 ) -> Realisation:
     """A stable controller, whose gain is so many decades above the inverse of the plant's."""
     speeds, path = mode_speeds(plant.A), plant.system.part(slice(plant.nz, None), slice(plant.nw, None))

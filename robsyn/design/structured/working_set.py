@@ -94,14 +94,15 @@ class WorkingSet:
             current = raced([]) if resume is None else polish(self.objective(), resume, deadline, 1)
             is_promising, is_polished = resume is None, False
             while len(self.members) <= _MOST_MEMBERS:
-                if current.excess > 0 and may_race():
+                # Limits that a race could not meet on fewer members are no easier on more.
+                if current.excess > 0 and may_race() and not (self.nearest and self.nearest[0].excess):
                     current = raced([current.point])
                 if current.cost == math.inf or (checked and deadline.expired):
                     break
                 count = len(self.members)
                 checked.append(self._on_family(current, deadline))
                 if len(self.members) > count:
-                    current = polish(self.objective(), current.point, deadline, 1)
+                    current = polish(self.objective(), current.point, deadline, 1, thorough=False)
                 elif is_promising and may_race():
                     # The best start for the first members is seldom the best for all.
                     before, current = current, raced([current.point])

@@ -50,11 +50,12 @@ def test_a_discrete_static_gain_is_the_best_of_a_scan():
 
 
 def test_a_region_holds_at_a_low_order():
-    plant, region = random_plant(4, d22=True), rs.decay(0.3) & rs.damping(0.3)
-    design = rs.hinf_synthesis(plant, 2, 2, region, order=1)
-    assert design.controller.nstates == 1
-    assert_honest(design, plant.lft(design.controller, 2, 2))
-    assert pickle.loads(pickle.dumps(design)).hinf_norm == design.hinf_norm
+    region = rs.decay(0.7) & rs.damping(0.8)
+    design = rs.h2_synthesis(MASS, 1, 1, region, order=0)
+    assert_honest(design, MASS.lft(design.controller, 1, 1), 2)
+    inside = [loop for gain in GAINS if region.contains((loop := loop_of(MASS, gain)).poles())]
+    assert 1.02 * design.lower_bound < design.h2_norm <= min(map(independent_h2, inside))
+    assert pickle.loads(pickle.dumps(design)).h2_norm == design.h2_norm
 
 
 def test_the_units_do_not_change_the_answer():
@@ -63,6 +64,13 @@ def test_the_units_do_not_change_the_answer():
     assert rs.hinf_synthesis(control.ss(*in_units(MATRICES, 1, units)), 1, 1, order=1).hinf_norm == pytest.approx(
         plain, rel=0.011
     )
+
+
+def test_a_gain_that_python_control_cannot_close_is_kept_and_noted():
+    plant = control.ss(*in_units(MATRICES, 1, np.array([1, 1e-5, 1e-5, 1, 1])))
+    design = rs.h2_synthesis(plant, 1, 1, order=0)
+    assert design.h2_norm == pytest.approx(min(independent_h2(loop_of(MASS, gain)) for gain in GAINS), rel=1e-3)
+    assert "too large for python-control's lft" in repr(design)
 
 
 def test_order_one_with_an_integrating_weight_is_the_best_pi():
