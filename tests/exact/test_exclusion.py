@@ -34,8 +34,10 @@ def test_a_half_plane_that_passes_holds_every_value_of_its_cell(delay):
 
 def test_a_disc_must_hold_a_root_and_lie_to_the_right():
     # s + 2 exp(-s) is zero at 0.172816 + 1.673686j.
-    loop = fmpq_poly([0, 1]), fmpq_poly([2]), fmpq(1)
-    assert has_unstable_root(*loop, fmpq(17, 100), fmpq(167, 100), fmpq(1, 100))
-    assert not has_unstable_root(*loop, fmpq(17, 100), fmpq(167, 100), fmpq(4, 1000))
+    loop = [(fmpq_poly([0, 1]), fmpq(0)), (fmpq_poly([2]), fmpq(1))]
+    assert has_unstable_root(loop, fmpq(17, 100), fmpq(167, 100), fmpq(1, 100))
+    assert not has_unstable_root(loop, fmpq(17, 100), fmpq(167, 100), fmpq(4, 1000))
     # s + 1.5 exp(-s) is zero at -0.032784 + 1.549644j.
-    assert not has_unstable_root(loop[0], fmpq_poly([fmpq(3, 2)]), loop[2], fmpq(1, 100), fmpq(155, 100), fmpq(1, 10))
+    assert not has_unstable_root(
+        [loop[0], (fmpq_poly([fmpq(3, 2)]), fmpq(1))], fmpq(1, 100), fmpq(155, 100), fmpq(1, 10)
+    )
