@@ -81,7 +81,7 @@ def _on_axis(total: Sum) -> Callable[[Array], ComplexArray]:
     return at
 
 
-def _response(gain: Gain, below: Sum) -> Callable[[Array], ComplexArray]:
+def response_of(gain: Gain, below: Sum) -> Callable[[Array], ComplexArray]:
     """With the matrices along the last two axes."""
     entries, divisor = [list(map(_on_axis, row)) for row in gain.numerators], _on_axis(below)
     return lambda omega: np.moveaxis(
@@ -92,7 +92,7 @@ def _response(gain: Gain, below: Sum) -> Callable[[Array], ComplexArray]:
 def _peaks(condition: AxisCondition, omega: Array, longest: Array) -> Iterator[dict[str, Any]]:
     """The highest; and then places far out, for a weight that makes the gain infinite."""
     assert condition.gain is not None
-    response = _response(condition.gain, condition.loop.characteristic)
+    response = response_of(condition.gain, condition.loop.characteristic)
     top = highest(lambda _, points: largest_gain(response(points)), omega, largest_gain(response(omega)), longest)[1]
     for frequency in (top[0], omega[0, 0] * 1e-9, omega[0, -1] * 1e9):
         if np.isfinite(matrix := response(np.array([frequency]))[0]).all():
@@ -102,7 +102,7 @@ def _peaks(condition: AxisCondition, omega: Array, longest: Array) -> Iterator[d
 
 def _bands(room: Room, omega: Array, longest: Array) -> Iterator[list[str]]:
     """Around those crossings at which the loop seems to have too little room."""
-    response = _response(room.loop.off_centre(room.at_input, room.index, room.limit), room.loop.characteristic)
+    response = response_of(room.loop.off_centre(room.at_input, room.index, room.limit), room.loop.characteristic)
     grid = filled(omega, longest, np.ones(np.diff(omega).shape, dtype=bool), _CROSSING_POINTS)[0]
 
     def part(points: Any) -> Any:

@@ -48,7 +48,7 @@ PROVERS = [
     Prover(None, held.witness_uphill, held.is_box, times=(HELD,)),
     Prover(None, screening.witness_among_suspects, claim=Claim, mix_delays=True),
     Prover(None, delayed.witness_among_members, mix_delays=True),
-    Prover(None, delayed.by_exclusion, delayed.suits_exclusion, mix_delays=True),
+    Prover(None, delayed.by_exclusion, mix_delays=True),
     Prover(None, delayed.witness_uphill, mix_delays=True),
     Prover(None, delayed.by_bounds, delayed.suits_bounds, bounds.Below, mix_delays=True),
 ]

@@ -107,7 +107,9 @@ class Bounds:
         family = self.tried.family
         if name in ON_AXIS and name in SCALED_SCORES and not family.has_delay:
             return True
-        if name not in ON_AXIS or family.shape != (1, 1) or family.mixes_delays or not self.question.kind:
+        if family.mixes_delays:
+            return name in ON_AXIS and not name.startswith(("gain", "phase", "delay"))
+        if name not in ON_AXIS or family.shape != (1, 1) or not self.question.kind:
             return False
         # Which claims have a proof does not depend on the limit, once that is above 1.
         return not obstacle_to_disks(self.question.about(self._claim(name, 1.5), self.question.deadline))

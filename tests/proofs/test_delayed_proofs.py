@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from flint import fmpq
 
 import robsyn as rs
 from robsyn.exact import checker
@@ -16,6 +17,7 @@ from robsyn.models.controller import as_controller
 from robsyn.models.statement import describe_system
 from robsyn.proofs.decide import decide
 from robsyn.proofs.delayed.search import Impasse, search_cells
+from robsyn.proofs.delayed_witness import response_of
 from robsyn.proofs.question import Question
 from robsyn.support.deadline import Deadline
 from tests import trials
@@ -176,9 +178,56 @@ def test_stored_certificates_still_check(name):
     assert rs.check_certificate(FIXTURES / f"certificate_{name}.json")
 
 
-def test_dynamic_blocks_are_only_refuted_and_many_loops_only_sampled():
-    small, large = (rs.PerturbedPlant(WOOD_BERRY.nominal, input=size) for size in (0.05, 1.5))
-    assert rs.verify(small, BLT, scores=[], time_limit=2).status == "sampled"
-    assert rs.verify(large, BLT, scores=[]).status == "refuted"
+def nominal_response(omega):
+    return (np.moveaxis(system(1j * omega), 2, 0) for system in (WOOD_BERRY.nominal, as_controller(BLT)))
+
+
+@pytest.mark.parametrize("role", ["input", "output", "additive"])
+def test_diagonal_blocks_are_decided_on_each_side_of_mu(role, checks):
+    g, k = nominal_response(np.geomspace(1e-3, 20, 3000))
+    s = np.linalg.inv(np.eye(2) + g @ k)
+    seen = {"input": k @ s @ g, "output": g @ k @ s, "additive": k @ s}[role]
+    # For two blocks, mu is the norm once the two couplings have one size.
+    ratio = np.sqrt(np.abs(seen[:, 1, 0] / seen[:, 0, 1]))
+    seen[:, 0, 1], seen[:, 1, 0] = seen[:, 0, 1] * ratio, seen[:, 1, 0] / ratio
+    sizes = (round(share / np.linalg.norm(seen, 2, axis=(1, 2)).max(), 4) for share in (0.99, 1.01))
+    proved, refuted = (decide(asked(rs.PerturbedPlant(WOOD_BERRY.nominal, **{role: size}), BLT)) for size in sizes)
+    assert (proved.status, refuted.status) == ("proved", "refuted")
+    assert checks(proof := proved.certificate.content)
+    assert checks(refuted.certificate.content)
+    assert not checks(proof | {"plant": refuted.certificate.content["plant"]})
+    assert not checks(proof | {"evidence": {"members": proof["evidence"]["members"][:1]}})
+
+
+def test_the_checker_closes_blocks_and_channels_as_the_formula_does():
+    weights, omega = {"input": 0.3, "output": 0.2, "additive": 0.7}, np.array([0.37])
+    question = asked(rs.PerturbedPlant(WOOD_BERRY.nominal, **weights), BLT)
+    loop = next(theorems.parts(question.stated, question.feedback, None, UNLIMITED))[1].loop
+    ((g,), (k,)), unit, delta = nominal_response(omega), np.eye(2), np.exp(1j * np.arange(1, 7))
+    first, second, third = (
+        size * np.diag(part) for size, part in zip(weights.values(), delta.reshape(3, 2), strict=True)
+    )
+    g = (unit + second) @ g @ (unit + first) + third
+    s, at_input = np.linalg.inv(unit + g @ k), np.linalg.inv(unit + k @ g)
+    wanted = {"S": s, "T": unit - s, "KS": k @ s, "GS": -s @ g, "S at input": at_input, "T at input": at_input - unit}
+    pairs = [(loop.peak(name, fmpq(2)), value) for name, value in wanted.items()]
+    pairs += [(loop.off_centre(side, 1, fmpq(2)), own[1:, 1:] - 0.5) for side, own in ((False, s), (True, at_input))]
+    for gain, value in pairs:
+        m = response_of(gain, loop.characteristic)(omega)[0]
+        closed = m[6:, 6:] + m[6:, :6] @ np.linalg.solve(np.diag(1 / delta) - m[:6, :6], m[:6, 6:])
+        assert 2 * closed == pytest.approx(value)
+
+
+def test_a_peak_under_dynamic_blocks_is_bracketed_as_for_the_pade_model():
+    true, model = (
+        rs.worst_case(rs.PerturbedPlant(plant, input=0.1), BLT, "ms", tolerance=0.02, time_limit=200)
+        for plant in (WOOD_BERRY.nominal, WOOD_BERRY.nominal.pade(3))
+    )
+    assert true.upper <= 1.02 * true.lower
+    assert true.lower == pytest.approx(model.lower, rel=0.01)
+
+
+def test_full_blocks_and_many_loops_are_only_sampled():
+    assert decide(asked(rs.PerturbedPlant(WOOD_BERRY.nominal, input=0.05, diagonal=False), BLT)).status == "sampled"
     six = rs.DelayedSystem([["1/(s + 1)"] * 6] * 6, np.random.default_rng(0).random((6, 6)))
     assert "limit of 400" in decide(asked(six, [0.1] * 6)).explanation

@@ -5,10 +5,11 @@ the norm of the numerators over the limit; or the sizes of the entries of L, wha
 gain below 1. The second serves at high frequency, where the dead times turn too fast for the first.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from operator import mul
 from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq
@@ -24,6 +25,8 @@ from robsyn.exact.systems import part
 
 PRECISION = 128
 SMALL_GAIN = "small gain"
+# A scaling is 2 to the power of a whole number over this.
+SCALING_STEPS = 64
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Cells:
         self.characteristic = self.terms.expanded(self.loop.characteristic, self.order)
         self.poles = self.terms.expanded(self.loop.poles, self.order)
         self.numerators = self._over_limit(self.gain, items(advances)) if self.gain else []
+        self.blocks = self.gain.blocks if self.gain else 0
         self.whole = Block(((0, WHOLE),) * len(self.terms.ranges))
         self.enclosures = lru_cache(maxsize=1)(self._enclosures)
 
@@ -91,27 +95,42 @@ class Cells:
         return [summed(each, spans) for each in (self.characteristic, *sum(self.numerators, []))]
 
     def passes(self, spans: Spans, step: Any) -> bool:
-        """A step is the direction x, y of a half-plane for f; or SMALL_GAIN, and one for the open loop's poles."""
+        """A step is the direction x, y of a half-plane for f; or SMALL_GAIN, and one for the open loop's poles.
+
+        A scaling for each dynamic block follows.
+        """
         is_small = items(step)[:1] == [SMALL_GAIN]
-        direction = items(step[is_small:], 2)
-        require(all(type(each) is int and abs(each) < 2**64 for each in direction), "a cell has no direction")
-        require(any(direction), "a cell has no direction")
+        x, y, *powers = whole_numbers = items(step[is_small:], 2 + self.blocks)
+        require(all(type(each) is int and abs(each) < 2**64 for each in whole_numbers), "a cell has no direction")
+        require((x or y) and all(abs(power) < 4400 * SCALING_STEPS for power in powers), "a cell has no direction")
         try:
             (row, rest), *numerators = [summed(self.poles, spans)] if is_small else self.enclosures(spans)
-            turn = (turn := acb(*direction).conjugate()) / abs(turn)
+            turn = (turn := acb(x, y).conjugate()) / abs(turn)
             centre, *slopes = ((turn * each).real for each in row)
             if not centre - rest > sum(map(abs, slopes)):
                 return False
             if is_small or not numerators:
-                return not is_small or self.has_small_gain(spans)
+                return not is_small or self.has_small_gain(spans, powers)
         except Unbounded:
             return False
         shape = len(self.numerators), len(self.numerators[0])
+        if powers:
+            pairs = zip(numerators, self._scalings(powers).entries(), strict=True)
+            numerators = [([each * factor for each in row], own * factor) for (row, own), factor in pairs]
         rests = arb_mat(*shape, [each for _, each in numerators])
         matrices = [acb_mat(*shape, list(each)) for each in zip(*(row for row, _ in numerators), strict=True)]
         return norm_stays_below([centre - rest, *slopes], matrices, rests)
 
-    def has_small_gain(self, spans: Spans) -> bool:
+    def _scalings(self, powers: Sequence[int]) -> arb_mat:
+        """The factor of each entry, which is that of its row over that of its column."""
+        own, shape = (
+            [arb(2) ** fmpq(power, SCALING_STEPS) for power in powers],
+            (len(self.numerators), len(self.numerators[0])),
+        )
+        rows, columns = (own + [arb(1)] * (count - len(own)) for count in shape)
+        return arb_mat([[row / column for column in columns] for row in rows])
+
+    def has_small_gain(self, spans: Spans, powers: Sequence[int]) -> bool:
         """No entry of (I + L)^-1 is larger than that of (I - |L|)^-1, if the spectral radius of |L| is below 1."""
 
         def sizes(matrix: list[list[Expanded]]) -> arb_mat:
@@ -123,7 +142,9 @@ class Cells:
         if self.gain is None:
             return True
         direct, after, before = map(sizes, self._parts[1:])
-        return bool(norm_bound(direct + after * gap.inv(nonstop=True) * before) < self.gain.limit)
+        closed = direct + after * gap.inv(nonstop=True) * before
+        scaled = map(mul, closed.entries(), self._scalings(powers).entries())
+        return bool(norm_bound(arb_mat(closed.nrows(), closed.ncols(), list(scaled))) < self.gain.limit)
 
     def corner_cells(self, steps: Any) -> list[tuple[tuple[int, int], Any]] | None:
         """The frequencies and the step of each cell at the lowest corner, rising; None unless every cell passes."""
@@ -157,13 +178,13 @@ class Cells:
 def is_clear(condition: AxisCondition, evidence: Any, budget: Budget, count_roots: bool = False) -> bool:
     """Every cell passes, so no root of any member reaches the axis or comes from infinity.
 
-    With `count_roots`, the member at the lowest corner is also stable, and so all are.
+    With `count_roots` and no gain to bound, the member at the lowest corner is also stable, and so all are.
     """
     require(isinstance(evidence, dict), "a subdivision is missing")
     scale, steps, advances = fields({"leads": []} | evidence, "frequency scale", "subdivision", "leads")
     with ctx.workprec(PRECISION):
         cells = Cells(condition, number(scale), advances, budget)
-        if (found := cells.corner_cells(steps)) is None or not count_roots:
+        if (found := cells.corner_cells(steps)) is None or not count_roots or condition.gain:
             return found is not None
         angle = sum(((second * first.conjugate()).arg() for first, second in pairwise(cells.path(found))), arb(0))
         # The last direction is under a quarter turn from the term of f that dominates, which is worth half a root.

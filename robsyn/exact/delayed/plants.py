@@ -1,7 +1,7 @@
 """A family as a matrix of delayed sums, with the poles that may be unstable."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from math import prod
 from typing import Any
@@ -12,12 +12,13 @@ from robsyn.exact.bernstein import expand
 from robsyn.exact.box_sign import may_vanish, search_positive
 from robsyn.exact.budget import Budget, check_size
 from robsyn.exact.delayed.sums import Minors, Quotient, Sum, Sums, minors, require_small
+from robsyn.exact.dynamic import SCALAR
 from robsyn.exact.families import FiniteFamily, ParametricFamily, Ranges, parameter_ring
 from robsyn.exact.polynomials import is_hurwitz
 from robsyn.exact.reader import require
 from robsyn.exact.ring import Poly, with_one_more_parameter
 from robsyn.exact.systems import Model, Ratio, System, characteristic_polynomial, transfer_entries
-from robsyn.exact.uncertain import MatrixFamily, has_delay
+from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, has_delay, rows_of
 
 # A matrix of this size has 12,870 minors.
 CHANNELS = 8
@@ -31,12 +32,14 @@ def has_several_delays(family: Any) -> bool:
 class Factored:
     """Every pole of a member that is not stable, hidden or not, is at least as often a root of `poles`.
 
-    The polynomials have a variable for each of the `ranges`, and end with s.
+    The polynomials have a variable for each of the `ranges`, and end with s. `weights` are those of any diagonal
+    dynamic blocks around it, by their role.
     """
 
     ranges: Ranges
     entries: Sums
     poles: fmpq_mpoly
+    weights: dict[str, Sums] = field(default_factory=dict)
 
     @property
     def one(self) -> Sum:
@@ -44,6 +47,7 @@ class Factored:
 
     def widened(self, span: tuple[fmpq, fmpq]) -> "Factored":
         """With one more parameter, on which nothing depends."""
+        require(not self.weights, "with several dead times and dynamic blocks only the disk margin has a proof")
         entries = [[entry.mapped(_before_s) for entry in row] for row in self.entries]
         return Factored([*self.ranges, span], entries, _before_s(self.poles))
 
@@ -58,8 +62,16 @@ def open_loops(family: Any, budget: Budget) -> Iterator[Factored]:
     check_size("with dead times, the number of inputs or outputs", max(family.shape), CHANNELS)
     if isinstance(family, FiniteFamily):
         yield from (fixed(member, (), budget) for member in family.members)
+    elif isinstance(family, PerturbedFamily):
+        is_diagonal = set(family.shapes) == {SCALAR} and not isinstance(family.base, PerturbedFamily)
+        require(is_diagonal, "with several dead times the dynamic blocks must be diagonal, and in one PerturbedPlant")
+        for base in open_loops(family.base, budget):
+            yield replace(
+                base, weights={role: fixed_sums(rows_of(w), base.ranges) for role, w in family.weights.items()}
+            )
     else:
-        require(isinstance(family, MatrixFamily) and not family.dynamic, "its theorem does not fit its plant")
+        require(isinstance(family, MatrixFamily), "its theorem does not fit its plant")
+        require(not family.dynamic, "with several dead times dynamic blocks must be those of a PerturbedPlant")
         yield _matrix(family.rows, family.ranges, budget)
 
 

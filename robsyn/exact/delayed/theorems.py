@@ -23,9 +23,13 @@ def parts(family: Any, feedback: Feedback, claim: Any, budget: Budget) -> Iterat
     """The conditions of a bound, or with no claim those of stability; each with its member's place in a set."""
     for index, plant in enumerate(open_loops(family, budget)):
         loop = DelayedLoop.of(plant, feedback, budget)
-        yield from (
-            (index, part) for part in ([AxisCondition(loop)] if claim is None else conditions(loop, feedback, claim))
-        )
+        yield from ((index, part) for part in (_stable(loop) if claim is None else conditions(loop, feedback, claim)))
+
+
+def _stable(loop: DelayedLoop) -> Iterator[AxisCondition]:
+    yield AxisCondition(loop)
+    if loop.plant.weights:
+        yield AxisCondition(loop, loop.seen_by_blocks())
 
 
 def is_proved(family: Any, feedback: Feedback, claim: Any, evidence: Any, budget: Budget) -> bool:

@@ -44,7 +44,7 @@ class DelayedLoops(Loops):
     known: Spectrum | None = None
 
     def chunk(self, scenario: Scenario | None) -> int:
-        return max(128 // self.closure.delays[0].size, 1)
+        return max(64 // self.closure.delays[0].size, 1)
 
     @cached_property
     def spectrum(self) -> Spectrum:

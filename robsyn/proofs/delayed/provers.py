@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from robsyn.exact import checker
 from robsyn.exact.delayed import theorems
 from robsyn.exact.systems import Unsuitable
 from robsyn.loops.close import ClosedFamily
-from robsyn.models.families.family import Abscissae
+from robsyn.models.families.family import Abscissae, Family
 from robsyn.proofs.bounds import AT_THE_LIMIT, refuted_near
+from robsyn.proofs.delayed.blocks import harmful_members
 from robsyn.proofs.delayed.search import Impasse, search_cells
 from robsyn.proofs.question import STABLE, Finding, Point, Question, once, undecided
 from robsyn.proofs.screening import corners_and_inside, refute_uphill, refute_worst
@@ -24,6 +24,8 @@ NO_ROOM = (
     "Some members have a pole too close to the imaginary axis to tell on which side it lies, or a loop gain that does "
     "not fall below 1 at high frequency."
 )
+_SCALED = "On every cell, scalings keep the gain that the dynamic blocks see below 1."
+_CONSERVATIVE = "Or the scalings of the dynamic blocks are too conservative."
 
 
 @once
@@ -57,10 +59,6 @@ def witness_uphill(question: Question) -> Finding | None:
     return refute_uphill(question, _abscissae(question), corners_and_inside(question, _INSIDE, _INSIDE))
 
 
-def suits_exclusion(question: Question) -> bool:
-    return not question.plant.dynamic_blocks
-
-
 def suits_bounds(question: Question) -> bool:
     return bool(question.claim.premise.holds)
 
@@ -76,6 +74,8 @@ def by_exclusion(question: Question) -> Finding:
         "With the true dead times, the determinant of the loops stays away from zero on every cell of parameters and "
         "frequency, and the argument principle shows one member stable."
     )
+    if question.plant.dynamic_blocks:
+        return _by_cells(question, _abscissae(question), near, f"{why} {_SCALED}", f"{NO_ROOM} {_CONSERVATIVE}")
     return _by_cells(question, _abscissae(question), near, why, NO_ROOM)
 
 
@@ -89,20 +89,27 @@ def _by_cells(
 ) -> Finding:
     """`excess` is positive for a member that breaks the claim, and `near` looks for a witness around a point."""
     plant, budget, proofs = question.plant, question.budget(_SEARCH_SHARE), list[Any]()
-    claim, count = None if question.claim is STABLE else question.statement["claim"], len(plant.names)
+    claim = None if question.claim is STABLE else question.statement["claim"]
+    base: Family = getattr(plant, "base", plant)
+
+    def place(index: int, unit: Array) -> Array:
+        """The point of a set or a box, without any dynamic blocks."""
+        return base.from_unit(unit[: len(base.names)]) if base.has_interior else base.points(index, index + 1)[0]
 
     def is_hopeless(unit: Array) -> bool:
-        return plant.has_interior and bool(excess(plant.from_unit(unit[None, :count]))[0] > 0)
+        return base is plant and plant.has_interior and bool(excess(place(0, unit)[None])[0] > 0)
+
+    def refuted_at(real: Array) -> Finding | None:
+        at_rest = np.pad(real, (0, len(plant.names) - len(real)))
+        built = [] if base is plant else list(map(question.exact, harmful_members(question, at_rest, real)))
+        return question.refuted(built) or near(question.exact(at_rest))
 
     try:
         for index, part in theorems.parts(question.stated, question.feedback, claim, budget):
             try:
                 proofs.append(search_cells(part.tested, budget, is_hopeless))
             except Impasse as impasse:
-                point = (
-                    [fmpq(index)] if question.kind == "set" else question.exact(plant.from_unit(impasse.unit[:count]))
-                )
-                return near(point) or undecided(obstacle)
+                return refuted_at(place(index, impasse.unit)) or undecided(obstacle)
     except Unsuitable as error:
         return undecided(f"No proof was tried, as {error}.")
     theorem, evidence = (theorems.EXCLUSION, {"members": proofs}) if claim is None else (checker.BOUND, proofs)

@@ -9,11 +9,12 @@ from flint import ctx, fmpq
 
 from robsyn.exact.bernstein import DEPTH
 from robsyn.exact.budget import Budget, check_size
-from robsyn.exact.delayed.cells import PRECISION, SMALL_GAIN, Block, Cells
+from robsyn.exact.delayed.cells import PRECISION, SCALING_STEPS, SMALL_GAIN, Block, Cells
 from robsyn.exact.delayed.forms import WHOLE, Form, Spans, Term, Unbounded, summed
 from robsyn.exact.delayed.loop import AxisCondition
 from robsyn.models.statement import text
 from robsyn.proofs.delayed.advances import advances
+from robsyn.proofs.delayed.balance import balanced_logs, factors
 from robsyn.support.arrays import Array, ComplexArray
 
 CELLS = 200_000
@@ -55,6 +56,7 @@ def search_cells(condition: AxisCondition, budget: Budget, is_hopeless: Callable
             looks = depth > deepest + _DEPTH_BETWEEN_LOOKS or not failed % _CELLS_BETWEEN_LOOKS
             deepest = max(depth, deepest) if looks else deepest
             is_tiny = high - low < max(width >> _HALVINGS, 2) or depth >= DEPTH
+            is_tiny = is_tiny or (cells.blocks > 0 and looks and chooser.fails_at(block.spans, worst))
             if is_tiny or (looks and worst.size > 1 and is_hopeless(_place(block, worst))):
                 raise Impasse(_place(block, worst))
             pending += [(half, depth + 1) for half in reversed(block.halves(step))]
@@ -118,40 +120,58 @@ class _Chooser:
         try:
             enclosures = self.cells.enclosures(spans)
         except Unbounded as error:
-            return self._small_gain(spans) or _widest(spans, error.axes), np.zeros(len(spans))
+            return self._small_gain(spans, [0] * self.cells.blocks) or _widest(spans, error.axes), np.zeros(len(spans))
         rows = np.array([list(map(complex, row)) for row, _ in enclosures])
-        rests, (norm, weights) = np.array([float(rest) for _, rest in enclosures]), self._norm(rows[1:, 0])
+        rests = np.array([float(rest) for _, rest in enclosures])
+        powers, scales = self._scalings(rows[1:], rests[1:])
+        rows, rests = rows * scales[:, None], rests * scales
+        norm, weights = self._norm(rows[1:, 0])
         rises = (weights @ rows[1:, 1:]).real
         turn = _direction(rows[0], rises)
         along = (rows[0] / turn).real
         slopes = along[1:] - rises
         if (room := along[0] - norm - np.abs(slopes).sum() - rests[0] - np.abs(weights) @ rests[1:]) > 0:
-            step = _whole_numbers(turn, room / np.abs(rows[0]).sum())
+            step = [*_whole_numbers(turn, room / np.abs(rows[0]).sum()), *powers]
             if self.cells.passes(spans, step):
                 return step, slopes
-        axis, is_fast = self._axis(spans, slopes, np.abs(weights))
-        return (self._small_gain(spans) if is_fast else None) or axis, -np.sign(slopes)
+        axis, is_fast = self._axis(spans, slopes, np.abs(weights), self.constants * scales[:, None])
+        return (self._small_gain(spans, powers) if is_fast else None) or axis, -np.sign(slopes)
 
-    def _small_gain(self, spans: Spans) -> list[Any] | None:
+    def fails_at(self, spans: Spans, signs: Array) -> bool:
+        """Whether this corner of the cell fails on its own. No member of the dynamic blocks need show that."""
+        ends = (span[int(sign > 0)] for span, sign in zip(spans, signs, strict=True))
+        *corner, t = ((end, end) for end in ends)
+        return not isinstance(self.step((*corner, (WHOLE - 1, WHOLE) if t[0] == WHOLE else t))[0], list)
+
+    def _scalings(self, rows: ComplexArray, rests: Array) -> tuple[list[int], Array]:
+        """Those of the dynamic blocks as the checker takes them, and what they multiply f and each numerator by."""
+        if not self.cells.blocks:
+            return [], np.ones(len(self.sums))
+        shape = len(self.cells.numerators), len(self.cells.numerators[0])
+        sizes, step = (np.abs(rows).sum(axis=1) + rests).reshape(shape), np.log(2) / SCALING_STEPS
+        powers = np.round(balanced_logs(rows[:, 0].reshape(shape), sizes, self.cells.blocks) / step)
+        return powers.astype(int).tolist(), np.append(1, factors(powers * step, shape))
+
+    def _small_gain(self, spans: Spans, powers: list[int]) -> list[Any] | None:
         try:
-            if not self.cells.has_small_gain(spans):
+            if not self.cells.has_small_gain(spans, powers):
                 return None
             row = np.array(list(map(complex, summed(self.cells.poles, spans)[0])))
         except Unbounded:
             return None
-        step = [SMALL_GAIN, *_whole_numbers(_direction(row, 0 * row[1:].real), 0.01)]
+        step = [SMALL_GAIN, *_whole_numbers(_direction(row, 0 * row[1:].real), 0.01), *powers]
         return step if self.cells.passes(spans, step) else None
 
-    def _axis(self, spans: Spans, slopes: Array, weights: Array) -> tuple[int, bool]:
+    def _axis(self, spans: Spans, slopes: Array, weights: Array, constants: Array) -> tuple[int, bool]:
         """The axis that adds most to the rests; and whether any dead time turns too far in the cell to be followed."""
         changes = self.powers @ np.array([_moves(factor(spans)) for factor in self.factors])
         angles = np.array([_angle(term, spans) for term in self.terms])
         sizes = np.array([float(term.rational(spans).bound) for term in self.terms])
-        turns, shares = angles.sum(axis=1), np.append(1, weights + _LEAST_WEIGHT) @ np.abs(self.constants) * sizes
+        turns, shares = angles.sum(axis=1), np.append(1, weights + _LEAST_WEIGHT) @ np.abs(constants) * sizes
         if (fast := turns >= 1).any():
             centres = np.array([complex(term.whole(spans).row[0, 0]) for term in self.terms])
-            values = self.constants @ centres
-            discs = np.abs(self.constants) @ (fast * [float(term.rational(spans).size) for term in self.terms])
+            values = constants @ centres
+            discs = np.abs(constants) @ (fast * [float(term.rational(spans).size) for term in self.terms])
             room = abs(values[0]) - self._norm(values[1:])[0]
             if discs[0] + self._norm(discs[1:])[0] < _IGNORABLE * room:
                 angles[fast] = 0
