@@ -27,7 +27,7 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.run
 
 bench-all: bench
-	for name in scale proofs mu mu_synthesis sampled tune cascade time_limits; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in scale proofs mu mu_synthesis structured sampled tune cascade time_limits; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 wheel-check: $(INSTALLED)-dev
 	bash .ci/check-wheel $(abspath $(BIN))/python

@@ -53,7 +53,10 @@ class Members:
         """Of "hinf_norm" or "h2_norm" on the true family. The bound is within the factor `room`, if that is proved."""
         system, tolerance = from_matrices(self.built(controller), self.family.dt), min(room - 1, _TOLERANCE)
         bounds, stability = searched(self.family, system, self.wiring, norm, seed, deadline)
-        return bracket(bounds, stability, norm, max(tolerance, _FINEST), deadline)
+        found = bracket(bounds, stability, norm, max(tolerance, _FINEST), deadline)
+        if stability.status == "sampled":
+            return replace(found, explanation=f"Stability is only sampled. {found.explanation}")
+        return found
 
 
 def robust_family(plant: PlantLike) -> Family:

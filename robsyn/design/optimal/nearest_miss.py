@@ -14,6 +14,10 @@ from robsyn.models.generalized import GeneralizedPlant
 from robsyn.support.arrays import Array
 from robsyn.support.display import pole_text
 
+# A miss by less than this share does not show in the digits that a message prints.
+NARROWLY = 1e-4
+PINNED = "It misses by a hair, as where integral action holds T(0) at the limit. Raise the limit slightly."
+
 
 class Missed(Exception):
     """Its text follows "No controller was found that". `nearest` does worst on the plant with the number `goal`."""
@@ -56,5 +60,6 @@ def nearest_miss(objective: Objective, attempts: list[Attempt], scaled: Scaled, 
     if not reached:
         return Missed(f"is stable by more than rounding on {whom}. Raise the order{advice}", best, plants, index)
     found = f"The nearest has {' and '.join(reached)}{on(index)}"
-    words = f"{' and '.join(asked)}{f' on {whom}' * bool(names)}. {found}. Raise the order or ask for less{advice}"
+    advice = PINNED if best.excess < NARROWLY else f"Raise the order or ask for less{advice}"
+    words = f"{' and '.join(asked)}{f' on {whom}' * bool(names)}. {found}. {advice}"
     return Missed(words, best, plants, index)

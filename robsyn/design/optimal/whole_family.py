@@ -9,7 +9,7 @@ from robsyn.design.optimal.feedthrough import check_feedthrough
 from robsyn.design.optimal.fence import Fence
 from robsyn.design.optimal.given_order import GivenOrder
 from robsyn.design.optimal.goals import norm_goal
-from robsyn.design.optimal.nearest_miss import Missed, nearest_miss
+from robsyn.design.optimal.nearest_miss import NARROWLY, PINNED, Missed, nearest_miss
 from robsyn.design.optimal.problem import ROUNDING, Problem
 from robsyn.design.optimal.restrictions import Restrictions
 from robsyn.design.optimal.search import Options, Solution
@@ -154,7 +154,9 @@ class WholeFamily(GivenOrder):
         """For a controller that passed on the working set, and not on the family."""
         name = next(name for name, case in worst.items() if not case.lower < getattr(self._problem, _NORMS[name][1]))
         case, advice = worst[name], "Raise the order or the limits, or narrow the family."
-        if self._cut_short:
+        if case.lower < (1 + NARROWLY) * getattr(self._problem, _NORMS[name][1]):
+            advice = PINNED
+        elif self._cut_short:
             advice = f"Raise time_limit from {self._deadline.time_limit:g} s."
         elif self._members.family.has_delay:
             advice = "The search uses Padé models, so weight KS more above a frequency of 1/(dead time)."

@@ -84,6 +84,13 @@ def test_a_discrete_family():
     assert worst <= design.hinf_bound <= 1.011 * worst
 
 
+def test_a_design_that_had_no_time_for_its_proof_says_so():
+    design = rs.mixed_sensitivity(LAGS, hinf=WEIGHTS, robust=True, time_limit=1e-6)
+    assert (design.hinf_bound, design.certificate) == (np.inf, None)
+    assert "Stability is only sampled" in repr(design)
+    assert "cut short by time_limit" in repr(design)
+
+
 def test_a_refusal_names_the_member_in_the_way():
     springs = rs.ParametricPlant.from_state_space(*spring(Text("k")), parameters={"k": (0.5, 2)})
     with pytest.raises(rs.DesignError, match="stabilises every member. The best leaves a pole .* member with k = "):
@@ -113,3 +120,17 @@ def test_a_nonlinear_plant_is_refused():
     tank = rs.NonlinearPlant({"x": "u - x^3 - x"}, parameters={"u": 2}, input="u", output="x", guess={"x": 1})
     with pytest.raises(rs.InputError, match="robust is for a linear family"):
         rs.mixed_sensitivity(tank, hinf=WEIGHTS, robust=True)
+
+
+def test_a_study_designs_for_the_family_or_notes_that_it_did_not(tmp_path):
+    plant = "\n".join(f"{name} = {matrix}" for name, matrix in zip("ABCD", first_order("a"), strict=True))
+    design = 'method = "h2_synthesis"\nnmeas = 1\nncon = 1\norder = 0'
+    (path := tmp_path / "study.toml").write_text(
+        f'[plant]\nkind = "parametric"\nparameters = {{ a = [-3, 1] }}\n{plant}\n'
+        f"[controllers.nominal]\n{design}\n[controllers.robust]\n{design}\nrobust = true\nfence = inf\nseed = 1\n"
+    )
+    results = rs.load_study(path).run()
+    # The best gain for a = -1 is sqrt(2) - 1, which does not stabilise a = 1.
+    assert (results["nominal"].status, results["robust"].status) == ("refuted", "proved")
+    assert NOMINAL in results["nominal"].notes
+    assert results["robust"].worst["h2_norm"] == pytest.approx((1 + 2**0.5) ** 0.5, rel=1e-4)
