@@ -16,11 +16,12 @@ from robsyn.design.mu.tuning import MuTuning
 from robsyn.design.mu.weighted import WeightedLft
 from robsyn.design.optimal.fence import DEFAULT_FENCE, Fence, fence_notes
 from robsyn.design.optimal.reading import read_fence
+from robsyn.design.optimal.refusals import CutShortError
 from robsyn.design.optimal.result import named_system
 from robsyn.design.result import Design
 from robsyn.design.structured.integral_action import require_one_sign
 from robsyn.errors import DesignError, InputError
-from robsyn.exact.budget import TooCostly
+from robsyn.exact.budget import TIME_IS_UP, Budget, TooCostly
 from robsyn.exact.scalings_loop import REAL
 from robsyn.exact.systems import Unsuitable
 from robsyn.loops.close import Wiring
@@ -34,13 +35,15 @@ from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.question import Question, undecided
 from robsyn.proofs.structured.loops import uncertain_loops
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, GRACE, Deadline
 from robsyn.support.progress import long_search
 from robsyn.support.quiet import quiet_numerics
 from robsyn.verification.bracket import about_norm
 from robsyn.verification.mu import Mu, mu
 
 _PER_DECADE, _MOST_FREQUENCIES = 7, 80
+# A lower bound under this share of the upper one gets a note, as the design may be better than is proved.
+_APART = 0.98
 _REMEDIES = "weight KS", "weight GS"
 
 
@@ -126,7 +129,11 @@ def mu_synthesis(
     factor, seed = read_fence(fence), whole_number(seed, "seed")
     if not (weightings := read_weightings(hinf, None, *family.shape, family.timebase)):
         raise InputError("Give at least one weight, as in hinf={'S': W}.")
-    weights, (first, *others) = [weighting.split for weighting in weightings], family.lft()
+    weights = [weighting.split for weighting in weightings]
+    try:
+        first, *others = family.lft(Budget(int(min(deadline.remaining + GRACE, 1e9) * 1e9)))
+    except InputError as error:
+        raise _too_late(deadline) if TIME_IS_UP in str(error) else error from None
     problem = WeightedLft.of(first, weights)
     loop, fixed = problem.augmented.with_measured_integrals(), problem.augmented.integrators.order
     order = _read_order(order, loop.plant.order, fixed)
@@ -144,10 +151,16 @@ def mu_synthesis(
     with long_search("mu_synthesis", deadline.time_limit), quiet_numerics():
         speeds = problem.speeds
         omega, confined = _frequencies(speeds), Fence.of_speeds(speeds, factor)
-        steps = dk_steps(problem, omega, min(factor, DEFAULT_FENCE) * speeds.max(), deadline.share(0.3))
+        try:
+            steps = dk_steps(problem, omega, min(factor, DEFAULT_FENCE) * speeds.max(), deadline)
+        except CutShortError:
+            raise _too_late(deadline) from None
         problems = [problem, *(WeightedLft.of(each, weights, problem.augmented) for each in others)]
         peaks = partial(_peaks, family, Wiring(weights=weightings), built, deadline, seed)
-        tuned = MuTuning(problems, omega, confined, peaks, seed).best(steps, order - fixed, deadline.share(0.7))
+        tuning = deadline.share(0.7)
+        tuned = MuTuning(problems, omega, confined, peaks, seed).best(steps, order - fixed, tuning)
+    if tuned is None and tuning.expired:
+        raise _too_late(deadline)
     if tuned is None:
         raise DesignError(f"No controller of order {order} was found that stabilises the nominal plant. Raise order.")
     bounds = mu(family, controller := built(tuned.controller), hinf, time_limit=max(deadline.remaining, 0.1), seed=seed)
@@ -155,9 +168,14 @@ def mu_synthesis(
         raise DesignError(
             f"A controller with μ near {tuned.mu:.4g} was found, but no bound was proved. {bounds.explanation}"
         )
-    notes = [] if bounds.upper < 1 else [f"{bounds.explanation} Loosen the weights, or raise order."]
+    notes = [bounds.explanation + " Loosen the weights, or raise order." * (bounds.lower >= 1)]
+    notes *= bounds.upper >= 1 or bounds.lower < _APART * bounds.upper
     notes += fence_notes(confined, 1.0, [each.measuring for each in tuned.members], tuned.controller, _REMEDIES)
     return MuDesign(controller, {"mu": bounds.upper, "order": order}, "mu_synthesis", tuple(notes), bounds=bounds)
+
+
+def _too_late(deadline: Deadline) -> DesignError:
+    return DesignError(f"No controller was found within time_limit = {deadline.time_limit:g} s. Raise time_limit.")
 
 
 def _read_plant(plant: PlantLike) -> Family:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 Step = TypeVar("Step")
 MEMORY_BITS = 10**9
+TIME_IS_UP = "the time limit was reached"
 
 
 class TooCostly(Exception):
@@ -22,7 +23,7 @@ class Budget:
     def check(self, nanoseconds: int = 0) -> None:
         """Stop unless there is time for the next step, which cannot be interrupted and takes about this long."""
         if self._end is not None and time.monotonic_ns() + nanoseconds > self._end:
-            raise TooCostly("the time limit was reached")
+            raise TooCostly(TIME_IS_UP)
 
     def paced(self, steps: Iterable[Step]) -> Iterator[Step]:
         """The steps, with a check before each."""

@@ -1,7 +1,7 @@
 """The provers, cheapest first. The first that decides a question ends the search."""
 
 from robsyn.errors import InputError
-from robsyn.exact.budget import TooCostly
+from robsyn.exact.budget import TIME_IS_UP, TooCostly
 from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD
 from robsyn.exact.systems import Unsuitable
 from robsyn.proofs import blurred, bounds, dissipation, finite, held, interval, parametric, polytope, screening
@@ -63,7 +63,9 @@ def settle(question: Question) -> Finding:
         try:
             finding = (prover.accepts(question) and prover.attempt(question)) or finding
         except TooCostly as error:
-            finding = finding if finding.lasting else undecided(f"The proof was not finished: {error}.", lasting=False)
+            # A prover that ran out of time could still succeed, whatever size stops a later one.
+            if not (finding.lasting or TIME_IS_UP in finding.note):
+                finding = undecided(f"The proof was not finished: {error}.", lasting=False)
         except Unsuitable as error:
             raise InputError(f"controller: this loop cannot be closed, as {error}.") from None
         if finding.holds is not None:

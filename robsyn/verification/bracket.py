@@ -34,6 +34,7 @@ _FIRST_GAP = 1e-2
 _PAST = 0.05
 # So many of the numbered members are tried as witnesses where the provers found none.
 _LISTED = 64
+_SENSELESS = "There the family stops making sense: a denominator vanishes, a degree drops or a dead time is negative."
 
 
 def read_tolerance(value: float) -> float:
@@ -131,9 +132,7 @@ class Bracket:
         except InputError:
             if not factor:
                 raise
-            self._note_unproved(
-                factor, "There the family stops making sense: a degree drops or a dead time is negative."
-            )
+            self._note_unproved(factor, _SENSELESS)
             self._try_far_members(factor)
         else:
             if finding.holds:

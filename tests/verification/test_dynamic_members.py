@@ -52,3 +52,11 @@ def test_a_block_in_s_cannot_refute_a_loop_in_z(tmp_path):
     content |= {"period": "1", "evidence": {"member": ["1", "0.5"], "reason": {}}}
     (tmp_path / "proof.json").write_text(json.dumps({**content, "digest": checker.digest(content)}))
     assert "continuous time" in examine_certificate(tmp_path / "proof.json").reason
+
+
+def test_lack_of_time_is_not_put_down_to_size_or_to_order():
+    rows = [[f"{1 if i == j else 0.02}*g{i}/({1 + i + 0.37 * j:.2f}*s + 1)" for j in range(8)] for i in range(8)]
+    plant = rs.ParametricPlant(rows, {f"g{i}": (0.8, 1.2) for i in range(8)})
+    assert "time limit" in rs.verify(plant, [rs.PID(1, 0.2)] * 8, scores=["abscissa"], time_limit=0.05).explanation
+    with pytest.raises(rs.DesignError, match=r"time_limit = 0\.05 s|no bound was proved"):
+        rs.mu_synthesis(plant, {"S": 0.5}, order=2, time_limit=0.05)

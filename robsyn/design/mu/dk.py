@@ -22,7 +22,7 @@ from robsyn.support.arrays import Array
 from robsyn.support.deadline import GRACE, Deadline
 
 # Later steps gain little that tuning does not gain sooner.
-_MOST_STEPS, _LEAST_GAIN = 4, 0.03
+_MOST_STEPS, _LEAST_GAIN, _SHARE = 4, 0.03, 0.3
 # The highest order of a scaling, and how many states all of them may add.
 _ORDER, _ADDED_STATES = 4, 32
 _STRIDE, _MOST_STRIDES = 4.0, 6
@@ -49,10 +49,12 @@ class DkStep(NamedTuple):
 def dk_steps(problem: WeightedLft, omega: Array, radius: float, deadline: Deadline) -> list[DkStep]:
     """Best first. The first may raise DesignError; a later one that fails ends the iteration.
 
-    A small weight on the control keeps most poles well inside `radius`.
+    A small weight on the control keeps most poles well inside `radius`. Nothing can follow without the first step, so
+    only the later ones keep to a small share of the time.
     """
-    design, first = partial(_step, problem, omega, radius, deadline), _first(problem, omega)
-    steps = [design(_constant(first))]
+    first, whole, deadline = _first(problem, omega), deadline, deadline.share(_SHARE)
+    steps = [_step(problem, omega, radius, whole, _constant(first))]
+    design = partial(_step, problem, omega, radius, deadline)
     with contextlib.suppress(DesignError):
         # A step moves the scalings only a little, so their common size is found first.
         for way in (_STRIDE, 1 / _STRIDE) if len(first) else ():

@@ -74,8 +74,10 @@ class MuTuning:
 
     def best(self, steps: Sequence[DkStep], order: int, deadline: Deadline) -> Tuned | None:
         """None if no start could be made stable."""
-        starts = sorted(self._starts(steps, order, deadline.share(0.4)), key=lambda each: each.merit)[:_STARTS]
-        if not starts:
+        starts = self._starts(steps, order, first := deadline.share(0.4))
+        if not starts and first.expired and not deadline.expired:
+            starts = self._starts(steps, order, deadline)
+        if not (starts := sorted(starts, key=lambda each: each.merit)[:_STARTS]):
             return None
         heat = [self._round(start, _SHARPNESS[0], _HEAT, deadline) for start in track(starts, "Starts", len(starts))]
         found, current, level = starts + heat, min(heat, key=lambda each: each.merit), 0

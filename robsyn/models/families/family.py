@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 from robsyn.errors import InputError
-from robsyn.exact.budget import UNLIMITED, TooCostly
+from robsyn.exact.budget import UNLIMITED, Budget, TooCostly
 from robsyn.exact.lft import Lft, read_lfts
 from robsyn.exact.reader import read_family
 from robsyn.exact.systems import Unsuitable
@@ -241,13 +241,13 @@ class Family(Frozen, ABC):
         """The family as a certificate holds it, under a `kind` that `exact` reads. Without one it is only sampled."""
         return None
 
-    def lft(self) -> list[Lft]:
+    def lft(self, budget: Budget = UNLIMITED) -> list[Lft]:
         """The family as a fixed system with its uncertainty in feedback; for a finite set, one for each member."""
         try:
             stated = read_family(self.statement(), UNLIMITED)
-            return read_lfts(stated, find_lft(stated, UNLIMITED), UNLIMITED)
+            return read_lfts(stated, find_lft(stated, budget), budget)
         except (Unsuitable, TooCostly) as error:
-            raise InputError(f"plant has no linear fractional form, as {error}.") from None
+            raise InputError(f"plant: no linear fractional form was found, as {error}.") from None
 
     def stated_point(self, point: ExactPoint) -> ExactPoint:
         """A member's coordinates in the statement."""
