@@ -21,6 +21,7 @@ _EXPORTS = {
     "models.nonlinear": ["NonlinearPlant"],
     "models.dead_time": ["DelayedSystem"],
     "models.controller": ["PID"],
+    "models.template": ["Template"],
     "models.scenario": ["Scenario"],
     "simulation.simulate": ["simulate"],
     "lmi.regions": ["decay", "damping", "disk"],

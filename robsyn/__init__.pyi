@@ -34,6 +34,7 @@ from robsyn.models.families.plant_set import PlantSet as PlantSet
 from robsyn.models.families.polytope import PolytopicPlant as PolytopicPlant
 from robsyn.models.nonlinear import NonlinearPlant as NonlinearPlant
 from robsyn.models.scenario import Scenario as Scenario
+from robsyn.models.template import Template as Template
 from robsyn.proofs.certificate import check_certificate as check_certificate
 from robsyn.simulation.simulate import simulate as simulate
 from robsyn.verification.cover import cover as cover

@@ -1,12 +1,14 @@
-"""Tunes a P, PI, PD or PID controller for the worst plant of a family."""
+"""Tunes a P, PI, PD or PID controller, or a template, for the worst plant of a family."""
 
 from robsyn.analysis.time_limited import time_limited
 from robsyn.design.result import Design
 from robsyn.design.tuning.merit import Goal
+from robsyn.design.tuning.session import Session
 from robsyn.design.tuning.several.session import SeveralLoops
 from robsyn.design.tuning.several.space import FULL
 from robsyn.design.tuning.single import OneLoop
 from robsyn.design.tuning.space import STRUCTURES
+from robsyn.design.tuning.templates import TemplateLoop, TemplateLoops
 from robsyn.errors import DesignError, InputError, lower_case_choice
 from robsyn.loops.close import NO_WEIGHTS_WITH_HOLD
 from robsyn.loops.scores import read_requirements, score_name, scores_with
@@ -16,6 +18,7 @@ from robsyn.models.controller import PID
 from robsyn.models.drive import on_plant
 from robsyn.models.numbers import positive_number, whole_number
 from robsyn.models.scenario import Scenario
+from robsyn.models.template import Template
 from robsyn.models.weights import read_weightings
 from robsyn.numerics.timebase import TimeBase
 from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
@@ -25,7 +28,7 @@ from robsyn.support.progress import long_search
 @time_limited(DesignError)
 def tune(
     plant: PlantLike,
-    structure: str = "pi",
+    structure: str | Template = "pi",
     minimize: str = "iae",
     require: Limits | None = None,
     scenario: Scenario | None = None,
@@ -47,8 +50,9 @@ def tune(
     plant
         Any plant. Dead time is not approximated. A nonlinear plant is tuned on its linearisations, and on its own
         runs if there is a scenario.
-    structure : {"p", "pi", "pd", "pid", "full_p", "full_pi", "full_pd", "full_pid"}
+    structure : {"p", "pi", "pd", "pid", "full_p", "full_pi", "full_pd", "full_pid"} or Template
         With several loops the first four are diagonal, from output k to input k. The others fill the whole matrix.
+        A `Template` gives any other form, and a note says if a gain ends at the edge of its range.
     minimize : str
         Any score, such as "iae", or "load_iae" for a step at the plant's input. A margin is made as large as it can be.
     require : dict, optional
@@ -85,7 +89,10 @@ def tune(
     1.6
     """
     deadline = Deadline(time_limit)
-    structure = lower_case_choice("structure", structure, [*STRUCTURES, *(FULL + name for name in STRUCTURES)])
+    if not isinstance(structure, Template):
+        structure = lower_case_choice("structure", structure, [*STRUCTURES, *(FULL + name for name in STRUCTURES)])
+    elif tf is not None:
+        raise InputError("tf is the filter of a PID. Write a template's filter into its expression.")
     family = as_plant(plant, discrete=True)
     weights = read_weightings(hinf, h2, *family.shape, family.timebase)
     known = scores_with(weights)
@@ -96,7 +103,6 @@ def tune(
     tf = None if tf is None else PID(0, tf=tf).tf
     if is_single := family.shape == (1, 1):
         single_loop(family, "tune")
-        structure = structure.removeprefix(FULL)
     step = 0.0 if period is None else positive_number(period, "period")
     if family.dt:
         if step and not family.timebase.matches(TimeBase(step)):
@@ -104,8 +110,14 @@ def tune(
         step = family.dt
     elif step and weights:
         raise InputError(NO_WEIGHTS_WITH_HOLD)
-    kind = OneLoop if is_single else SeveralLoops
-    session = kind(family, structure, tf, goal, scenario, deadline, whole_number(seed, "seed"), step)
+    task = goal, scenario, deadline, whole_number(seed, "seed"), step
+    session: Session
+    if isinstance(structure, Template):
+        session = (TemplateLoop if is_single else TemplateLoops)(family, structure, *task)
+    elif is_single:
+        session = OneLoop(family, structure.removeprefix(FULL), tf, *task)
+    else:
+        session = SeveralLoops(family, structure, tf, *task)
     with long_search("Tuning", deadline.time_limit):
         best = session.run()
     parameters = session.space.parameters(best.gains)

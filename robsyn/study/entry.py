@@ -14,6 +14,7 @@ from robsyn.models.drive import on_plant
 from robsyn.models.families.family import Family
 from robsyn.models.numbers import positive_number
 from robsyn.models.scenario import DISTURBANCES, Scenario
+from robsyn.models.template import Template
 from robsyn.models.tustin import tustin
 from robsyn.study.methods import METHODS, Method
 from robsyn.study.plants import read_plant
@@ -128,6 +129,8 @@ def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> d
             arguments[key] = read_weight_table(table, key, value)
         elif key == "region" and isinstance(value, Mapping):
             arguments[key] = {folded(shape): size for shape, size in value.items()}
+        elif key == "structure" and isinstance(value, Mapping):
+            arguments[key] = _read_template(table.child(value, key))
         elif key in ("structure", "minimize", "method") and isinstance(value, str):
             arguments[key] = folded(value)
         elif key == "time_limit":
@@ -137,6 +140,12 @@ def read_arguments(table: Table, method: Method, own_keys: tuple[str, ...]) -> d
             with table.located():
                 arguments[key] = choice(str(value), f"value of {key}", ("true", "false")) == "true"
     return arguments
+
+
+def _read_template(table: Table) -> Template:
+    values = table.arguments(Template)
+    with table.located():
+        return Template(**values)
 
 
 def read_weight_table(table: Table, norm: str, weights: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,11 +12,15 @@ from robsyn.errors import DesignError
 from robsyn.loops.scores import FLOORS
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
+from robsyn.support.display import shown
 from robsyn.verification.result import Verification
 
 # A loop this many times faster or slower than every corner of the plant is no design.
 TOO_FAST, TOO_SLOW = 1e4, 30
 FRAGILE_MS = 4
+# A model says little this far above its fastest corner.
+_BEYOND_MODEL = 30
+_HIGHER = 3
 
 
 def require_an_end(bench: Any, gains: Array) -> None:
@@ -27,7 +31,7 @@ def require_an_end(bench: Any, gains: Array) -> None:
     loop_gain = np.abs(space.loop_response(gains[None], omega)[0])
     endless = f"The worst {goal.minimize} improves without end as the gains {{}}, so no {space.title} is best."
     if loop_gain[-1] > 1 and loop_gain.max() > 1e3 and "peak_control" not in goal.names and not space.period:
-        advice = "Require a limit on peak_control, or add the dead time or fast lags of the real plant."
+        advice = "Require a limit on peak_control or delay_margin, or add the dead time or fast lags of the real plant."
         raise DesignError(f"{endless.format('grow')} {advice}")
     if loop_gain[omega > slowest / 3].max() < 3 / TOO_SLOW and not _is_perfect(goal, bench.objective(gains)):
         weaker = np.array(
@@ -75,26 +79,53 @@ def failure(bench: Any, best: Array, result: Verification, finished: bool, deadl
             f"The worst {goal.minimize} is infinite for every {name} controller tried{cause}. "
             "Change the structure or the score, or give a scenario of finite duration."
         )
-    advice = "Relax the requirements" + (
-        f' or try structure="{_with_all_terms(space)}".' if space.terms != "pid" else "."
-    )
+    other = f' or try structure="{_with_all_terms(space)}"' * (space.terms != "pid")
+    advice = f"Relax the requirements{' or widen the ranges' if hasattr(space, 'template') else other}."
+    if result.tried.family.size > 1 and (missed := [need.name for need in result.requirements if not need.met]):
+        reasons += f" The plant in the way has {shown(result.worst(missed[0]).parameters, 5)}." * (not result.witness)
     return DesignError(
         f"No {name} controller was found that meets the requirements. "
         f"The best is {_brief(space.parameters(best))}: {reasons} {advice}"
     )
 
 
-def remarks(bench: Any, gains: Array, objective: float) -> list[str]:
+def on_scores(bench: Any, gains: Array, objective: float) -> list[str]:
     notes, goal = [], bench.goal
     if _is_perfect(goal, objective):
         notes.append(f"Many controllers reach this {goal.minimize}. To choose among them, require it and minimize iae.")
-    if "i" in bench.space.terms and bench.space.barely_integrates(gains):
-        notes.append("The integral action is very slow, as this score gains nothing from it. Consider load_iae.")
     if "ms" not in goal.names and (ms := bench.scores(gains[None], bench.plants, ["ms"])["ms"].max()) > FRAGILE_MS:
         notes.append(f"The loop is close to instability, with an Ms of {ms:.3g} or more. Consider requiring ms.")
-    if bench.space.tf is None and gains[2] and bench.space.filters(gains[None]).min() == bench.space.shortest_filter:
-        notes.append("The derivative's filter is at its default floor. A smaller tf may score better.")
     return notes
+
+
+def on_gains(bench: Any, gains: Array, settled: float) -> list[str]:
+    """For PIDs. A merit that changes by less than `settled` has not changed."""
+    notes, space = [], bench.space
+    if "i" in space.terms and space.barely_integrates(gains):
+        notes.append("The integral action is very slow, as this score gains nothing from it. Consider load_iae.")
+    if space.tf is None and gains[2] and space.filters(gains[None]).min() == space.shortest_filter:
+        notes.append("The derivative's filter is at its default floor. A smaller tf may score better.")
+    return notes + _at_the_edge(bench, gains, settled)
+
+
+def _at_the_edge(bench: Any, gains: Array, settled: float) -> list[str]:
+    """Nothing that was asked for holds the gains: higher ones do as well, or the loop has left the model behind."""
+    space, goal = bench.space, bench.goal
+    omega = space.frequencies(1, TOO_FAST, 4)
+    crossover = omega[np.abs(space.loop_response(gains[None], omega)[0]) > 1].max(initial=0)
+    here, higher = bench.merits(np.array([gains, _HIGHER * gains]))
+    if higher < here + settled and not _is_perfect(goal, bench.objective(gains)):
+        cause = f"the worst {goal.minimize} is no worse with gains {_HIGHER} times as high"
+    elif crossover > _BEYOND_MODEL * space.band[1] and not {"peak_control", "delay_margin"} & set(goal.limits):
+        cause = f"the loop crosses over {crossover / space.band[1]:.2g} times above the plant's fastest corner"
+    else:
+        return []
+    # Limits clip the control, so its peak then says nothing of the gains.
+    peak = "" if getattr(getattr(bench, "work", bench.scenario), "limits", None) else ", or limit peak_control"
+    return [
+        f"The gains are at the edge of the search: {cause}. To settle them, require a delay_margin as long as the lags "
+        f"that the model leaves out{peak}."
+    ]
 
 
 def _with_all_terms(space: Any) -> str:

@@ -1,5 +1,7 @@
 """One round of the search: differential evolution around the best controller so far."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import differential_evolution
 
@@ -32,16 +34,32 @@ def improved(
         gains[:, free] = scales * np.sinh(points)
         return gains
 
-    def merits(points: Array) -> Array:
-        pulse()
-        return bench.merits(gains_at(points.T))
-
     population = centre + spread * rng.normal(size=(size, len(free)))
     known = known[(np.abs(known - centre) < STRIDE).all(axis=1)][: size // 2]
     population[: len(known)] = known
+    ends = np.column_stack([centre - STRIDE, centre + STRIDE])
+    best = evolved(lambda points: bench.merits(gains_at(points)), population, ends, tolerance, rng, deadline)
+    return gains_at(best[None])[0]
+
+
+def evolved(
+    merits: Callable[[Array], Array],
+    population: Array,
+    ends: Array,
+    tolerance: float,
+    rng: np.random.Generator,
+    deadline: Deadline,
+    below: float = -np.inf,
+) -> Array:
+    """The best point between these ends. It stops once the merits agree within `tolerance`, or one is `below`."""
+
+    def measure(points: Array) -> Array:
+        pulse()
+        return merits(points.T)
+
     result = differential_evolution(
-        merits,
-        np.column_stack([centre - STRIDE, centre + STRIDE]),
+        measure,
+        ends,
         strategy="currenttobest1bin",
         maxiter=GENERATIONS,
         tol=0,
@@ -49,10 +67,10 @@ def improved(
         mutation=(0.5, 0.9),
         recombination=0.95,
         rng=rng,
-        callback=lambda intermediate_result: deadline.expired,
+        callback=lambda intermediate_result: deadline.expired or intermediate_result.fun < below,
         polish=False,
         init=population,
         updating="deferred",
         vectorized=True,
     )
-    return gains_at(result.x[None])[0]
+    return np.asarray(result.x)

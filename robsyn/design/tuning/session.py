@@ -102,7 +102,7 @@ class Session(ABC):
             starts, before = self._starts(gains, pace)
             gains = self._improved(starts, pace)
             if (after := self._merit(gains)) < NO_OBJECTIVE:
-                diagnosis.require_an_end(self.bench, gains)
+                self._require_an_end(gains)
             pulse(f"best so far {shown(self.space.parameters(gains))}")
             if self.deadline.expired:
                 break
@@ -124,6 +124,14 @@ class Session(ABC):
         self.guesses = starts[:GUESSES_KEPT]
         return starts, merits[0]
 
+    def _require_an_end(self, gains: Array) -> None:
+        diagnosis.require_an_end(self.bench, gains)
+
+    def _remarks(self, best: Verified) -> list[str]:
+        return diagnosis.on_scores(self.bench, best.gains, best.objective) + diagnosis.on_gains(
+            self.bench, best.gains, self.settled
+        )
+
     def _merit(self, gains: Array) -> float:
         return float(self.bench.merits(gains[None])[0])
 
@@ -131,7 +139,7 @@ class Session(ABC):
         return self._time_to_search().remaining < 1e-3 * self.deadline.time_limit
 
     def notes(self, best: Verified) -> list[str]:
-        notes = diagnosis.remarks(self.bench, best.gains, best.objective)
+        notes = self._remarks(best)
         if not self.is_linear:
             levels = ", at each level of the scenario" if self.scenario else ""
             runs = ", and on runs of the scenario" if isinstance(self.bench, ScenarioBench) else ""
@@ -142,7 +150,9 @@ class Session(ABC):
             if need.provable and need.status != "proved" and best.verification.status == "proved":
                 notes.append(f"The limit on {need.name} is only sampled. {need.explanation}")
         if self.space.discrete:
-            notes.append(f"The gains are those of a PID sampled every {self.space.period:g} by Tustin's rule.")
+            notes.append(
+                f"The gains are those of a controller in s, sampled every {self.space.period:g} by Tustin's rule."
+            )
         elif self.space.period:
             notes.append(f"Tuned as it runs: sampled every {self.space.period:g} by Tustin's rule, and held.")
         if not self.finished:

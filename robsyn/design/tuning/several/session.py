@@ -39,6 +39,8 @@ _ROUGH_STEPS, _FINE_STEPS, _STABILISING_STEPS = 12, 20, 80
 class SeveralLoops(Session):
     space: MatrixSpace
     bench: MatrixBench
+    # The bounds of every gain.
+    ends = -math.inf, math.inf
 
     def __init__(
         self,
@@ -143,9 +145,9 @@ class SeveralLoops(Session):
             gains[free] = point
             return gains
 
-        ends = np.full(len(free), np.inf)
+        low, high = (np.full(len(free), end) for end in self.ends)
         run = Round(
-            lambda at: read(gains_at(at), units), start[free], units[free], (-ends, ends), steps, deadline, target
+            lambda at: read(gains_at(at), units), start[free], units[free], (low, high), steps, deadline, target
         )
         return gains_at((run.by_slsqp() if by_slsqp else run.by_bfgs(self.settled / 10)).best.point)
 
@@ -168,7 +170,7 @@ class SeveralLoops(Session):
             target = -MARGIN if after >= MISSED else -math.inf
             gains = self._descent(read, gains, steps, deadline, target)
         # A score that improves without end flattens out, and no descent would go far enough to show that.
-        return self._ranked(np.array([gains, start, gains / 10, gains * 10]))[0][0]
+        return self._ranked(np.clip([gains, start, gains / 10, gains * 10], *self.ends))[0][0]
 
     def _limits(self, gains: Array, units: Array) -> Evaluation | None:
         reading = self.bench.read(gains, units)
