@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from robsyn.verification.result import Verification
 
 MAIN_EXAMPLE = "interval_reactor"
+# The controllers that embedded studies hold in order to refute them.
+MEANT_TO_FAIL = {"two_masses": ("nominal",), "distillation": ("inverse",)}
 _EXAMPLES = Path(__file__).with_name("examples")
 
 

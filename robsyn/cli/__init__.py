@@ -67,9 +67,13 @@ def demo(
     scheduler: Scheduler = None,
     strict: Strict = False,
 ) -> None:
-    """Run an embedded study, or each into a folder of its own."""
+    """Run an embedded study, or each into a folder of its own.
+
+    When all are run, the controllers that are there to be refuted do not count in the exit status.
+    """
     places = {name: out} if name else {each: out / each for each in workflow.example_names()}
-    _run_studies({workflow.example_path(each): place for each, place in places.items()}, jobs, scheduler, strict)
+    paths = {workflow.example_path(each): place for each, place in places.items()}
+    _run_studies(paths, jobs, scheduler, strict, tour=not name)
 
 
 @app.command()
@@ -140,7 +144,7 @@ def export(
         typer.echo("Warning: this controller did not pass its verification.", err=True)
 
 
-def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, strict: bool) -> None:
+def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, strict: bool, tour: bool = False) -> None:
     # What the libraries make as they load is never garbage, and searching it again and again takes a tenth of a demo.
     gc.disable()
     from robsyn.cli.terminal import print_results, progress_bar
@@ -161,7 +165,8 @@ def _run_studies(places: dict[Path, Path], jobs: int, scheduler: str | None, str
                 results = study.run(executor, strict)
                 report = results.save(place)
             print_results(results, report)
-            passed &= results.passed
+            excused = workflow.MEANT_TO_FAIL.get(place.name, ()) if tour else ()
+            passed &= all(each.passed or name in excused for name, each in results.controllers.items())
     raise typer.Exit(PASSED if passed else FAILED)
 
 

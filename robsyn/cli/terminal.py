@@ -15,9 +15,9 @@ from rich.progress import Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from robsyn.models.units import with_unit
-from robsyn.report.controllers import written
-from robsyn.report.wording import SCORE_TITLES, reason
+from robsyn.report.controllers import written_for
+from robsyn.report.subject import Subject
+from robsyn.report.wording import reason, short_title
 from robsyn.study.outcome import ControllerOutcome
 from robsyn.study.study import Results
 from robsyn.support.display import printable, shown
@@ -42,23 +42,25 @@ def progress_bar() -> Iterator[None]:
 
 def print_results(results: Results, report: Path) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
-    console.width = console.width if console.is_terminal or "COLUMNS" in os.environ else 200
+    has_width = console.is_terminal or "COLUMNS" in os.environ
+    console.width = console.width if has_width else 200
     console.print(Text.assemble((printable(results.title), "bold"), ": worst scores among the plants tried"))
     for table in _tables(results, console.width):
         console.print(table)
     for name in (name for ranking in results.rankings for name in ranking):
-        if (outcome := results[name]).controller is not None:
-            brief = written(outcome.controller, outcome.parameters, results.study.units).brief
+        if verification := (outcome := results[name]).verification:
+            subject = Subject(verification, units=results.study.units)
+            brief = written_for(subject, outcome.controller, outcome.parameters).brief
             console.print(Text(printable(name), "bold"))
             _print_indented(console, brief, 2)
-            _print_requirements(console, outcome, report.parent)
+            _print_verdicts(console, outcome, report.parent)
     remarks = (
         f"{name}: {remark}"
         for name, outcome in results.controllers.items()
         for remark in (*outcome.failures, *(outcome.verification.notes if outcome.verification else ()))
     )
     for line in (*results.notes, *remarks):
-        console.print(printable(line), soft_wrap=not console.is_terminal)
+        console.print(printable(line), soft_wrap=not has_width)
     console.print(printable(f"Report: {report.absolute()}\n"), soft_wrap=True)
 
 
@@ -71,7 +73,7 @@ def _tables(results: Results, width: int) -> Iterator[Table]:
         ("Passed", [Text(each.passed_in_words, _passed_style(each)) for each in outcomes]),
     ]
     for score in results.headline_scores:
-        title = printable(with_unit(SCORE_TITLES[score].split(",")[0], results.study.units.of_score(score)))
+        title = printable(short_title(score, results.study.units))
         columns.append((title, [Text(shown(each.worst.get(score)), justify="right") for each in outcomes]))
     first = min(_width("Controller", names), width // 2)
     ends = set(accumulate(map(len, results.rankings)))
@@ -102,13 +104,25 @@ def _print_indented(console: Console, text: str, indent: int) -> None:
         console.print(" " * indent + printable(line), soft_wrap=True)
 
 
-def _print_requirements(console: Console, outcome: ControllerOutcome, directory: Path) -> None:
+def _print_verdicts(console: Console, outcome: ControllerOutcome, directory: Path) -> None:
+    """An unstable plant breaks every requirement, so it is named once."""
+    if outcome.status != "proved":
+        console.print(Text.assemble("  stability: ", (outcome.status, _STYLES.get(outcome.status, "red")), "."))
+        _print_indented(console, outcome.explanation, 4)
+        _print_check(console, outcome.certificate, directory)
     for each in outcome.requirements:
         status = (each.status_in_words, _STYLES[each.status] if each.met else "red")
+        if outcome.status == each.status == "refuted":
+            console.print(Text.assemble(f"  {each.name} {each.bound}: ", status, ", by the same plant."))
+            continue
         console.print(Text.assemble(f"  {each.name} {each.bound}: ", status, f". {each.worst_in_words}"))
         _print_indented(console, reason(each) * (each.status != "proved"), 4)
-        if each.certificate:
-            # On one line whatever its length, so that it can be copied.
-            command = f"robsyn check {shlex.quote((directory / each.certificate).as_posix())}"
-            console.print(f"    {printable(command)}", soft_wrap=True)
+        _print_check(console, each.certificate, directory)
     console.print()
+
+
+def _print_check(console: Console, certificate: str | None, directory: Path) -> None:
+    """On one line whatever its length, so that it can be copied."""
+    if certificate:
+        command = f"robsyn check {shlex.quote((directory / certificate).as_posix())}"
+        console.print(f"    {printable(command)}", soft_wrap=True)

@@ -10,9 +10,11 @@ import numpy as np
 
 from robsyn.exact.polynomials import polynomial
 from robsyn.models.chain import exact_roots
+from robsyn.models.channels import Channels
 from robsyn.models.pid import PID
 from robsyn.models.transfer import Transfer, entries_of
 from robsyn.models.units import UnitNames
+from robsyn.report.subject import Subject
 from robsyn.support.display import shown
 
 # Beyond these, a controller is not written as a formula, or not written out at all; results.json has it whole.
@@ -30,11 +32,28 @@ class Written:
     matrices: Mapping[str, str] = field(default_factory=dict)
 
 
-def written(controller: Any, parameters: Mapping[str, Any], units: UnitNames, lft: bool = False) -> Written:
+def written_for(subject: Subject, controller: Any, parameters: Mapping[str, Any]) -> Written:
+    """With each entry called by the signals that it joins, if the plant has names for them."""
+    lft = subject.wiring.lft
+    named = not lft and (subject.channels.outputs[0], subject.channels.inputs[0]) != ("y[0]", "u[0]")
+    return written(controller, parameters, subject.units, lft, subject.channels if named else None)
+
+
+def written(
+    controller: Any,
+    parameters: Mapping[str, Any],
+    units: UnitNames,
+    lft: bool = False,
+    channels: Channels | None = None,
+) -> Written:
     """`parameters` are the design's, which are all that there is to say of a controller that is not linear."""
     if not isinstance(controller, control.LTI):
         return Written(shown(dict(parameters)))
-    found = _pid(controller, units) if isinstance(controller, PID) else _linear(controller, units, "K" if lft else "C")
+    found = (
+        _pid(controller, units)
+        if isinstance(controller, PID)
+        else _linear(controller, units, "K" if lft else "C", channels)
+    )
     lines = [*found.lines, *["It closes the loop as u = K y."] * lft]
     if not controller.dt:
         return replace(found, lines=lines)
@@ -57,7 +76,7 @@ def _pid(pid: PID, units: UnitNames) -> Written:
     return Written(f"{kind}: {shown(gains)}", lines)
 
 
-def _linear(controller: Any, units: UnitNames, letter: str) -> Written:
+def _linear(controller: Any, units: UnitNames, letter: str, channels: Channels | None) -> Written:
     variable, shape = "z" if controller.dt else "s", (controller.noutputs, controller.ninputs)
     order = controller.nstates if isinstance(controller, control.StateSpace) else None
     matrices = {}
@@ -80,15 +99,16 @@ def _linear(controller: Any, units: UnitNames, letter: str) -> Written:
     briefs, lines = list[str](), list[str]()
     for (i, j), entry in entries.items():
         name = f"{letter}[{i}, {j}]" if size else letter
+        loop = f"{channels.outputs[j]} → {channels.inputs[i]}: " if size and channels else ""
         if pid := None if controller.dt else _as_pid(entry):
             own = _pid(pid, units)
-            briefs.append(own.brief)
-            lines += [f"{name} is a {'. '.join(own.lines)}"] if size else own.lines
+            briefs.append(loop + own.brief.replace(":", " with" if loop else ":"))
+            lines += [f"{loop}{name} is a {'. '.join(own.lines)}"] if size else own.lines
         else:
-            briefs.append(_factored(entry, variable, 4))
-            lines.append(f"{name}({variable}) = {_factored(entry, variable, 6)}")
+            briefs.append(loop + _factored(entry, variable, 4))
+            lines.append(f"{loop}{name}({variable}) = {_factored(entry, variable, 6)}")
     if all(i == j for i, j in entries) and len(joined := "; ".join(briefs)) <= _BRIEF_LETTERS * min(len(briefs), 2):
-        brief = "Diagonal. " * bool(size) + joined
+        brief = "Diagonal. " * bool(size and not channels) + joined
     return Written(brief, lines, matrices)
 
 

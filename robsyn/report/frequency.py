@@ -78,8 +78,9 @@ def gain_comparison(rivals: Mapping[str, Spectra], score: str) -> Picture:
 def nyquist_picture(spectra: Spectra, at_input: bool) -> Picture:
     subject, peak = spectra.subject, "ms_input" if at_input else "ms"
     margins = INPUT_MARGINS if at_input else OUTPUT_MARGINS
-    scores = [*margins, *[peak] * subject.channels.is_single]
-    marks = subject.marks(scores, peak if subject.channels.is_single else margins[1])
+    # Only where there is one loop to break does the plant with the worst peak touch the circle.
+    one = len(subject.channels.inputs if at_input else subject.channels.outputs) == 1
+    marks = subject.marks([*margins, *[peak] * one], peak if one else margins[1])
     radius = 1 / subject.worst_score(peak) if peak in subject.tried.scores else 0.0
 
     def paint(ax: Any, index: int) -> None:
@@ -95,7 +96,7 @@ def nyquist_picture(spectra: Spectra, at_input: bool) -> Picture:
         ax.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
         ax.set(xlim=(-1.9 * reach, 1.1 * reach), ylim=(-1.1 * reach, 0.8 * reach))
 
-    caption = " No plant tried enters the circle of radius 1/Ms around −1." * bool(radius)
+    caption = f" No plant tried enters the circle around −1 of radius 1/{in_a_sentence(peak)}." * bool(radius)
     return _open_loop_picture("Nyquist plot", caption, subject, at_input, [paint])
 
 
@@ -126,7 +127,11 @@ def _open_loop_picture(title: str, more: str, subject: Subject, at_input: bool, 
         Column([partial(paint, index=index) for paint in painters], "" if channels.is_single else f"Broken at {name}")
         for index, name in enumerate(names)
     ]
-    what = "G C" if channels.is_single else "One loop at a time, with the others closed,"
+    what = (
+        ("C G" if at_input and not channels.is_single else "G C")
+        if len(names) == 1
+        else "One loop at a time, with the others closed,"
+    )
     title += "" if channels.is_single else f" at the {'inputs' if at_input else 'outputs'}"
     return Picture(title, f"{what} for {subject.scope}{subject.linearised}.{more}{_at_samples(subject)}", columns)
 

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,7 @@ from robsyn.errors import RobsynError
 from robsyn.loops.close import Wiring
 from robsyn.models.units import UnitNames
 from robsyn.report.album import Album
-from robsyn.report.controllers import Written, written
+from robsyn.report.controllers import Written, written_for
 from robsyn.report.figure import Figure, draw
 from robsyn.report.responses import disturbance_pictures
 from robsyn.report.study_figures import design_figures, pi_region_figures, plot_figure, study_figures
@@ -22,6 +22,7 @@ from robsyn.report.subject import Subject
 from robsyn.report.tables import TextTable, design_table, norm_table, plant_table, score_table, worst_plant_table
 from robsyn.report.wording import (
     STATUS_SENTENCES,
+    failures_in_words,
     in_a_sentence,
     reason,
     requirements_met,
@@ -54,6 +55,7 @@ class Section:
     method: str = ""
     controller: Written | None = None
     design: TextTable | None = None
+    design_notes: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     tables: list[TextTable] = field(default_factory=list)
@@ -121,6 +123,7 @@ def _page(template: str, units: UnitNames, **values: Any) -> str:
     filters: Mapping[str, Any] = {
         "shown": shown,
         "in_a_sentence": in_a_sentence,
+        "failures_in_words": failures_in_words,
         "requirements_met": requirements_met,
         "score_title": lambda score: score_title(score, units),
         "scenario_in_words": lambda scenario: scenario_in_words(scenario, units),
@@ -132,8 +135,9 @@ def _page(template: str, units: UnitNames, **values: Any) -> str:
 
 def _fill(section: Section, album: Album, detailed: bool) -> None:
     outcome, subject = section.outcome, album.subject
-    section.controller = written(outcome.controller, outcome.parameters, subject.units, subject.wiring.lft)
-    section.design, section.notes = design_table(outcome.parameters), list(outcome.notes)
+    section.controller = written_for(subject, outcome.controller, outcome.parameters)
+    section.design, section.notes = design_table(outcome.parameters), list(subject.verification.notes)
+    section.design_notes = [note for note in outcome.notes if note not in section.notes]
     section.tables = [score_table(subject.verification, outcome.requirements, subject.units)]
     if not detailed:
         return

@@ -13,6 +13,8 @@ from robsyn.support.arrays import ComplexArray
 from robsyn.support.plotting import BLUE, GREY, SKY, VERMILION, literal
 
 _MOST_DOTS, _MOST_POLES = 700, 200
+# Poles this many times slower than the fastest would sit on the axis of a linear picture.
+_CROWDED = 30
 
 
 def pole_picture(subject: Subject) -> Picture:
@@ -72,7 +74,7 @@ def _poles(ax: Any, subject: Subject) -> None:
         return
     if np.abs(everything.imag).max() < 1e-6 * sizes.max():
         ax.set_ylim(-sizes.min(), sizes.min())
-    if sizes.max() > 300 * np.quantile(sizes, 0.1):
+    if sizes.max() > _CROWDED * np.quantile(sizes, 0.1):
         linear = 10 ** np.ceil(np.log10(max(np.quantile(sizes, 0.1), 1e-6 * sizes.max())))
         ax.set_xscale("symlog", linthresh=linear)
         ax.set_xlim(min(1.5 * everything.real.min(), -linear), max(1.5 * everything.real.max(), linear / 5))
@@ -91,7 +93,7 @@ def _scatter(ax: Any, subject: Subject, pair: tuple[str, str]) -> None:
         "o",
         color=SKY,
         markersize=3.5,
-        label="vertices" if tried.family.has_interior else "plants",
+        label="vertices" if tried.family.has_interior and not tried.family.dynamic_blocks else "plants",
     )
     if sixteen := [number for number in tried.family.landmarks if number < tried.numbered]:
         ax.plot(x[sixteen], y[sixteen], "s", color=VERMILION, markerfacecolor="none", label="Kharitonov")

@@ -21,6 +21,8 @@ from robsyn.support.plotting import literal
 OUTPUT_SCORES = tuple(name for name in TIME_SCORES if name != "peak_control")
 _SAMPLES = 300
 _MOST_DISTURBANCES = 6
+# A picture is squeezed if this share of the motion falls in this share of its width.
+_MOST_MOTION, _SQUEEZED = 0.9, 0.03
 
 
 def output_picture(steps: Experiment) -> Picture:
@@ -91,6 +93,8 @@ def _family_picture(title: str, steps: Experiment, signal: str, marks: Sequence[
     if steps.in_scenario and subject.has_unstable:
         marks = [Mark(subject.numbers.index(subject.tried.worst("abscissa")), (), marks[0].label, marks[0].colour)]
 
+    knee = _knee(steps, marks)
+
     def paint(ax: Any, step: int, channel: int) -> None:
         runs = steps.runs[step]
         curves = [_curve(subject, run, signal, channel) for run in runs]
@@ -98,20 +102,37 @@ def _family_picture(title: str, steps: Experiment, signal: str, marks: Sequence[
         # Kicks and fast starts follow the events closely, so the samples crowd there.
         early = events[:-1, None] + np.diff(events)[:, None] * np.geomspace(1e-5, 0.02, 14) if len(events) < 20 else []
         time = np.unique(np.concatenate([np.linspace(0, events[-1], _SAMPLES), np.ravel(early)]))
+        if knee:
+            time = np.union1d(np.linspace(0, knee, _SAMPLES // 3), np.geomspace(knee, events[-1], _SAMPLES))
         values = np.array([np.interp(time, *curve, right=np.nan) for curve in curves])
         others(ax, time, values)
         single_out(ax, [mark for mark in marks if mark.row < len(runs)], curves.__getitem__)
         _finish(ax, steps, runs, signal, channel)
+        if knee:
+            ax.set_xscale("symlog", linthresh=knee)
+            ax.set_xlim(-knee / 20, events[-1])
         if signal == "u" and not subject.sampled_controller and not is_proper(subject.controller):
             _leave_out_impulses(ax, values)
 
     caption = f"For {subject.scope}{steps.words}."
+    caption += f" Time is logarithmic from {shown(knee)} on." * bool(knee)
     if short := [name for name in steps.short_of(steps.runs) if (name == "peak_control") == (signal == "u")]:
         caption += f" Part of the worst {' and '.join(map(in_a_sentence, short))} comes after the end of the picture."
     summed = {"iae", "ise", "itae", "load_iae", "load_ise"} & {name for mark in marks for name in mark.scores}
     if summed and len(subject.channels.outputs if steps.load else subject.channels.tracked) > 1:
         caption += f" An integral is the sum over the panels{' with a set-point' * (not steps.load)}."
     return _grid(title, caption, steps, signal, paint)
+
+
+def _knee(steps: Experiment, marks: Sequence[Mark]) -> float:
+    """Where time turns logarithmic, if a slow tail would squeeze the outputs' motion against the axis. Else 0."""
+    if steps.in_scenario or steps.subject.has_unstable:
+        return 0
+    ends = []
+    for run in (step[row] for step in steps.runs for row in {0, *(mark.row for mark in marks)} if row < len(step)):
+        travelled = np.cumsum(np.abs(np.diff(np.atleast_2d(run.signals["y"]))).sum(axis=0))
+        ends.append(run.time[1 + np.searchsorted(travelled, _MOST_MOTION * travelled[-1])])
+    return float(10 ** np.floor(np.log10(max(ends)))) if 0 < max(ends) < _SQUEEZED * steps.duration else 0
 
 
 def _curve(subject: Subject, run: Simulation, signal: str, channel: int) -> tuple[Array, Array]:

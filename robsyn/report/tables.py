@@ -1,11 +1,12 @@
 """The report's tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from robsyn.loops.response.transients import NO_OFFSET
 from robsyn.loops.scores import badness
 from robsyn.models.units import UnitNames
 from robsyn.report.subject import Subject
@@ -38,20 +39,33 @@ def score_table(verification: Verification, requirements: Sequence[RequirementOu
     required = {requirement.name: requirement for requirement in requirements}
     rows: list[list[Any]] = []
     brackets = {}
-    for name, values in verification.scores.items():
+    names = _listed_scores(verification, required)
+    for name in names:
+        values = verification.scores[name]
+        if name == "steady_error" and name not in required:
+            values = np.where(values < NO_OFFSET, 0, values)
         worst, best = verification.tried.worst(name), badness(name, values).argmin()
         where = verification.tried.label(worst) if values[worst] != values[best] else "all"
         limit = f"{required[name].bound}: {required[name].status_in_words}" if name in required else ""
         if name in required and (bracket := required[name].bracket):
             brackets[len(rows), 1] = shown_range(*bracket)
         rows.append([score_title(name, units), values[worst], limit, values[0], values[best], where])
-    missed = [index for index, name in enumerate(verification.scores) if name in required and not required[name].met]
+    missed = [index for index, name in enumerate(names) if name in required and not required[name].met]
+    title, header = "Scores among the plants tried", ["Score", "Worst found", "Required", "Nominal", "Best", "Worst at"]
     if len(verification.tried) == 1:
-        return replace(
-            _table("Scores", ["Score", "Value", "Required"], [row[:3] for row in rows], missed), below=brackets
-        )
-    header = ["Score", "Worst found", "Required", "Nominal", "Best", "Worst at"]
-    return replace(_table("Scores among the plants tried", header, rows, missed), below=brackets)
+        title, header = "Scores", ["Score", "Value", "Required"]
+    kept = [index for index, heading in enumerate(header) if required or heading != "Required"]
+    header, *rows = ([row[index] for index in kept] for row in (header, *rows))
+    return replace(_table(title, header, rows, missed), below=brackets)
+
+
+def _listed_scores(verification: Verification, required: Collection[str]) -> list[str]:
+    """Those that are required come first. In a single loop, a peak at the input repeats that at the output."""
+    repeats = ("ms_input", "mt_input") if verification.tried.family.shape == (1, 1) else ()
+    usual = (
+        name for name in SCORE_TITLES if name not in repeats or name.removesuffix("_input") not in verification.scores
+    )
+    return [name for name in dict.fromkeys([*required, *usual]) if name in verification.scores]
 
 
 def worst_plant_table(subject: Subject) -> TextTable | None:
@@ -64,9 +78,12 @@ def worst_plant_table(subject: Subject) -> TextTable | None:
     values, system = worst.parameters, worst.plant
     if verification.witness is not None:
         title, values, system = "The unstable plant", verification.witness.parameters, verification.witness.plant
+    point = verification.witness.point if verification.witness else worst.point
+    if family.dynamic_blocks and not family.ranges:
+        return _table(title, ["Parameter", "Value"], list(family.in_words(point, 6).items()))
     if family.ranges:
         rows = [[name, shown(values[name], 8), *bounds] for name, bounds in family.ranges.items()]
-        in_words = family.in_words(verification.witness.point if verification.witness else worst.point, 6)
+        in_words = family.in_words(point, 6)
         rows += [[block.name, in_words.get(block.name, ""), "", ""] for block in family.dynamic_blocks]
         return _table(title, ["Parameter", "Value", "Low", "High"], rows)
     rows = [[name, value] for name, value in values.items()] + [list(pair) for pair in coefficients(system)]

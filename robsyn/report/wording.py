@@ -1,5 +1,7 @@
 """The words that the report and the terminal use for scores and verdicts."""
 
+from collections.abc import Sequence
+
 from robsyn.models.scenario import Scenario, Schedule
 from robsyn.models.units import UnitNames, with_unit
 from robsyn.proofs.witness import NAMED_PARAMETERS
@@ -8,26 +10,26 @@ from robsyn.support.display import shown
 
 _LISTED_STEPS = 8
 
+# In the order of the report's table.
 SCORE_TITLES = {
     "iae": "IAE",
     "ise": "ISE",
     "itae": "ITAE",
     "overshoot": "Overshoot, %",
+    "undershoot": "Undershoot, %",
+    "rise_time": "Rise time, 10 to 90 %",
     "settling_time": "Settling, to 2 %",
-    "peak_control": "Peak control",
     "steady_error": "Steady error",
-    "ms": "Ms",
-    "mt": "Mt",
-    "abscissa": "Rightmost pole, growth rate",
-    "gain_margin": "Gain margin, factor",
-    "phase_margin": "Phase margin, degrees",
+    "peak_control": "Peak control",
     "load_iae": "Load IAE",
     "load_ise": "Load ISE",
     "load_peak": "Load peak",
+    "ms": "Ms",
+    "mt": "Mt",
+    "gain_margin": "Gain margin, factor",
+    "phase_margin": "Phase margin, degrees",
     "disk_margin": "Disk margin",
     "delay_margin": "Delay margin",
-    "rise_time": "Rise time, 10 to 90 %",
-    "undershoot": "Undershoot, %",
     "ms_input": "Ms at the input",
     "mt_input": "Mt at the input",
     "gain_margin_input": "Gain margin at the input, factor",
@@ -36,6 +38,7 @@ SCORE_TITLES = {
     "delay_margin_input": "Delay margin at the input",
     "hinf_norm": "H∞ norm",
     "h2_norm": "H2 norm",
+    "abscissa": "Rightmost pole, growth rate",
 }
 
 STATUS_SENTENCES = {
@@ -48,6 +51,20 @@ STATUS_SENTENCES = {
 
 def score_title(score: str, units: UnitNames) -> str:
     return with_unit(SCORE_TITLES[score], units.of_score(score))
+
+
+def short_title(score: str, units: UnitNames) -> str:
+    """For a narrow column."""
+    name, _, rest = SCORE_TITLES[score].partition(", ")
+    return with_unit(name, rest if rest in ("%", "degrees") else units.of_score(score))
+
+
+def failures_in_words(failures: Sequence[str]) -> str:
+    """With each score's title where a sentence starts with its key."""
+    parts = (failure.partition(" must be ") for failure in failures)
+    return " ".join(
+        f"{SCORE_TITLES.get(key, key).split(',')[0] if verb else key}{verb}{rest}" for key, verb, rest in parts
+    )
 
 
 def in_a_sentence(score: str) -> str:
@@ -92,4 +109,5 @@ def scenario_in_words(scenario: Scenario, units: UnitNames) -> str:
         *(f"{words} {shown(value, 6)}" for words, value in others.items() if value),
     ]
     parts += ["anti-windup"] * bool(scenario.limits and scenario.anti_windup)
+    parts += [f"changes of {', '.join(scenario.changes)}"] * bool(scenario.changes)
     return f"lasts {shown(scenario.duration, 6)} {units.time}".strip() + f", with {'; '.join(parts)}"

@@ -50,7 +50,7 @@ def _sampled(design: Design, period: float) -> Design:
         raise InputError(
             "period samples a continuous linear controller, and this one is already sampled. Leave it out."
         )
-    note = f"Sampled every {period:g} by Tustin's rule. The parameters are those of the continuous design."
+    note = f"Sampled with a period of {period:g}, by Tustin's rule. The parameters are those of the continuous design."
     return Design(
         tustin(design.controller, period), design.parameters | {"period": period}, design.method, (*design.notes, note)
     )

@@ -8,6 +8,8 @@ from robsyn.study.outcome import ControllerOutcome
 from robsyn.support.display import html_table, shown
 
 _HEADLINE_SCORES = ("iae", "ise", "overshoot", "settling_time", "ms", "hinf_norm", "h2_norm")
+# More would not fit across a printed page.
+_MOST_HEADLINE_SCORES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,9 +45,16 @@ class Summary:
 
     @property
     def headline_scores(self) -> list[str]:
-        """The scores that a table of all controllers shows, with the one that ranks them first."""
-        names = dict.fromkeys([self.rank_by, *_HEADLINE_SCORES])
-        return [name for name in names if any(name in outcome.worst for outcome in self.controllers.values())]
+        """The scores that a table of all controllers shows: the one that ranks them, those required, and the usual."""
+        outcomes = self.controllers.values()
+        required = (each.name for outcome in outcomes for each in outcome.requirements)
+        # With more outputs than inputs, as under state feedback, only Ms at the input is a margin.
+        tall = any(
+            getattr(each.controller, "ninputs", 1) > getattr(each.controller, "noutputs", 1) for each in outcomes
+        )
+        usual = ("ms_input" if tall and name == "ms" else name for name in _HEADLINE_SCORES)
+        names = dict.fromkeys([self.rank_by, *required, *usual])
+        return [name for name in names if any(name in outcome.worst for outcome in outcomes)][:_MOST_HEADLINE_SCORES]
 
     def _rows(self) -> list[list[Any]]:
         outcomes = ((name, self[name]) for ranking in self.rankings for name in ranking)

@@ -151,7 +151,7 @@ class Job:
 
 
 def _hold_notes(controller: control.LTI, names: list[str]) -> tuple[str]:
-    note = f"The controller runs every {controller.dt:g}, through a zero-order hold."
+    note = f"The controller runs with a period of {controller.dt:g}, through a zero-order hold."
     note += " Scores in time are of the continuous output." * bool(set(names) & {*TIME_SCORES, *LOAD_SCORES})
     return (note + " Frequency scores hold at the samples only." * bool(set(names) & set(FREQUENCY_SCORES)),)
 

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import robsyn as rs
-from robsyn.workflow import example_names
+from robsyn.workflow import MEANT_TO_FAIL, example_names
 from tests import trials
 from tests.report.curves import assert_curves_match_tables
 from tests.studies import STUDY, load, with_many_vertices, with_plant
@@ -94,7 +94,8 @@ FIGURES = {
 def test_each_embedded_study_passes_and_is_drawn(browser, tmp_path, name):
     results = rs.example(name).run()
     failed = {key: each.status for key, each in results.controllers.items() if not each.passed}
-    assert failed == ({"nominal": "refuted"} if name == "two_masses" else {})
+    assert failed == {"two_masses": {"nominal": "refuted"}, "distillation": {"inverse": "proved"}}.get(name, {})
+    assert tuple(failed) == MEANT_TO_FAIL.get(name, ())
     assert_curves_match_tables(results)
     titles = " ".join(opened(browser, results.save(tmp_path)).locator("figcaption b").all_inner_texts())
     assert all(title in titles for title in FIGURES.get(name, ["Output"]))
