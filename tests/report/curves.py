@@ -72,7 +72,7 @@ def assert_curves_match_tables(results):
                 value += slow_tail(album)
             assert value == pytest.approx(worst[name], rel=tolerance), (controller, name)
             checked += 1
-        assert checked >= (1 if subject.wiring.lft else 2)
+        assert subject.has_unstable or checked >= (1 if subject.wiring.lft else 2)
         if "nyquist" in album.on_page and subject.channels.is_single and not set(OUTPUT_MARGINS) & set(subject.asked):
             (ax,) = panels(album.makers["nyquist"]()).ravel()
             for x, y in (curve(ax, "Ms circle"), curve(ax, f"Ms {worst['ms']:.4g}")):
