@@ -26,6 +26,7 @@ from robsyn.support.progress import report_progress
 _STYLES = {"proved": "green", "sampled": "yellow"}
 # Between two columns, and at the two edges together.
 _GAP = 2
+_UNBROKEN = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 
 
 @contextmanager
@@ -52,7 +53,8 @@ def print_results(results: Results, report: Path) -> None:
             subject = Subject(verification, units=results.study.units)
             brief = written_for(subject, outcome.controller, outcome.parameters).brief
             console.print(Text(printable(name), "bold"))
-            _print_indented(console, brief, 2)
+            for loop in brief.split("; ") if " → " in brief else [brief]:
+                _print_indented(console, loop, 2)
             _print_verdicts(console, outcome, report.parent)
     remarks = (
         f"{name}: {remark}"
@@ -100,8 +102,10 @@ def _passed_style(outcome: ControllerOutcome) -> str:
 
 
 def _print_indented(console: Console, text: str, indent: int) -> None:
-    for line in textwrap.wrap(text, max(console.width - indent, 20), break_long_words=False, break_on_hyphens=False):
-        console.print(" " * indent + printable(line), soft_wrap=True)
+    """A name stays on one line with its value."""
+    joined, width = text.replace(" = ", _UNBROKEN), max(console.width - indent, 20)
+    for line in textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False):
+        console.print(" " * indent + printable(line.replace(_UNBROKEN, " = ")), soft_wrap=True)
 
 
 def _print_verdicts(console: Console, outcome: ControllerOutcome, directory: Path) -> None:

@@ -63,7 +63,7 @@ def test_state_feedback_is_ranked_with_ms_at_the_input(tmp_path):
 
 def test_each_loop_is_called_by_its_signals(tmp_path, capsys):
     print_results(load(tmp_path, TANKS).run(), tmp_path / "report.html")
-    assert "upper → pump: PI with kp = 3, ki = 0.6; lower → valve: PI with kp = 2" in capsys.readouterr().out
+    assert "upper → pump: PI with kp = 3, ki = 0.6\n  lower → valve: PI with kp = 2" in capsys.readouterr().out
 
 
 def test_the_tables_of_a_plant_with_only_dynamic_blocks():
