@@ -75,6 +75,7 @@ FIGURES = {
     "dead_time": ["Every stabilising PI controller", "Load response", "The parameters that matter most"],
     "distillation": ["μ over frequency", "The parameters that matter most"],
     "sampled_loop": ["Closed-loop poles", "Sensitivity", "The parameters that matter most"],
+    "robust_reactor": ["What ranks the controllers", "Singular values"],
     "two_masses": ["H2 against H∞", "Singular values", "Poles in their region"],
     "parallel_reactor": ["Small-gain condition", "Disturbance: ", "Control effort"],
     "exothermic_reactor": ["Steady-state curve"],
