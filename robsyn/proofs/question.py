@@ -117,6 +117,8 @@ class Question:
         self.plant, self.controller, self.wiring, self.suspects = plant, controller, wiring, suspects
         self.claim: Any = STABLE
         self.deadline, self.random, self.shared = deadline, np.random.default_rng(seed), dict[object, Any]()
+        # Unlike `shared`, this is kept for the other questions about the same loop.
+        self.of_loop = dict[object, Any]()
         # All short steps share one grace, or theirs would add up.
         self._last_moment = Deadline(deadline.remaining + GRACE)
         # Reading a family cannot be interrupted.

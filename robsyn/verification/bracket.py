@@ -19,6 +19,7 @@ from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.decide import verdict_of
 from robsyn.proofs.question import STABLE, Finding, Question, undecided
 from robsyn.proofs.screening import member_abscissae
+from robsyn.proofs.structured.prove import HIDDEN_POLE
 from robsyn.proofs.table import settle
 from robsyn.proofs.verdict import Witness
 from robsyn.support.arrays import Array
@@ -95,6 +96,8 @@ class Bracket:
         if self.lower >= min(self.upper * close, LARGEST_FACTOR):
             return ""
         is_open = self.lower < self.least_unproved * close and self.least_unproved > _SMALLEST_FACTOR
+        if is_open and not self.lower and self.obstacle == HIDDEN_POLE:
+            return HIDDEN_POLE
         return "The time limit ended the search there." if is_open else self.obstacle
 
     def narrow(self) -> None:

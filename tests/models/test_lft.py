@@ -88,6 +88,24 @@ def test_a_cancelled_pole_stays_in_the_lft():
     assert np.sort(np.linalg.eigvals(floats(lft.system.a))) == pytest.approx([-2, 1])
 
 
+def test_unstable_poles_that_all_entries_share_are_there_once():
+    a, b, c = [[2, -2.6], [0.4, -0.6]], [[-0.5, -0.2], ["-2*p", "-0.15*q"]], [["-0.85*r", 3.3], ["0.1*(1 + q)", -1]]
+    adjugate, poles, span = [["(s + 0.6)", -2.6], [0.4, "(s - 2)"]], "((s - 2)*(s + 0.6) + 1.04)", (0, 1)
+
+    def entry(i, j):
+        return " + ".join(f"({c[i][k]})*({adjugate[k][m]})*({b[m][j]})" for k in span for m in span)
+
+    box = dict.fromkeys("pqr", (0.99, 1.01))
+    text = rs.ParametricPlant([[f"({entry(i, j)})/{poles}" for j in span] for i in span], box)
+    (lft,) = text.lft()
+    assert_holds_its_members(text, lft)
+    assert lft.system.a.nrows() == 2
+    g = rs.ParametricPlant.from_state_space(a, b, c, 0, box).nominal
+    gain, observer = (control.lqr(*pair, np.eye(2), np.eye(2))[0] for pair in ((g.A, g.B), (g.A.T, g.C.T)))
+    controller = control.ss(g.A - g.B @ gain - observer.T @ g.C, observer.T, gain, 0)
+    assert rs.verify(rs.PerturbedPlant(text, input=0.001), controller, scores=["abscissa"]).status == "proved"
+
+
 def test_dead_time_has_no_lft():
     with pytest.raises(rs.InputError, match="not a rational function"):
         rs.ParametricPlant("exp(-L*s)/(s + 1)", {"L": (1, 2)}).lft()

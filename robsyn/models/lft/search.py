@@ -6,6 +6,7 @@ bounds ends the search. The degree in s counts first: a pole that is there twice
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import islice
@@ -16,10 +17,12 @@ from flint import fmpq
 
 from robsyn.exact.budget import Budget, TooCostly, check_size
 from robsyn.exact.lft import REPEATS, needs_evidence
+from robsyn.exact.polynomials import is_hurwitz
 from robsyn.exact.quotients import Quotient, multiplicity
 from robsyn.exact.symbolic import Symbolic
-from robsyn.exact.systems import part
+from robsyn.exact.systems import characteristic_polynomial, part
 from robsyn.models.lft.equations import LinearEquations, variables_in
+from robsyn.models.lft.hankel import in_state_space
 from robsyn.models.lft.moves import Moves
 from robsyn.models.lft.reduction import STATE, LabelledMatrix, realised, reduced
 from robsyn.models.statement import texts
@@ -28,13 +31,17 @@ from robsyn.models.statement import texts
 _MOVES, _ATTEMPTS = 60, 8
 # No further attempt begins once the entries of all moves weighed have had this many terms.
 _TERMS = 20_000
+# Once there is an LFT to fall back on, an attempt that passes this many is given up.
+_MOST_TERMS = 2 * _TERMS
+# The first is given up for Horner's rule after weighing about so many more moves for each state and repeat.
+_MOVES_PER_STEP = 30
 
 
 def find_lft(family: Any, budget: Budget) -> dict[str, Any]:
     """The evidence for an exact family, which `exact.lft.read_lfts` reads."""
     if (form := needs_evidence(family)) is None:
         return {}
-    found = _LftSearch(form, budget).best()
+    found = _without_spare_poles(_LftSearch(form, budget))
     for factor, least in form.cancelled_poles(budget):
         kept = max((multiplicity(factor, entry.den) for entry in form.entries.values()), default=0)
         if least > kept:
@@ -50,14 +57,35 @@ def find_lft(family: Any, budget: Budget) -> dict[str, Any]:
     }
 
 
+def _without_spare_poles(search: "_LftSearch") -> LabelledMatrix:
+    """Where poles are there too often and not all are stable, a minimal realisation is worth its many repeats."""
+    found, order, budget = search.best(), search.least[0], search.budget
+    states = [k for k, label in enumerate(found.labels) if label == STATE]
+    if len(states) <= order or is_hurwitz(
+        characteristic_polynomial(part(found.matrix, states, states), budget), budget
+    ):
+        return found
+    with suppress(TooCostly):
+        if form := in_state_space(search.form, order, budget):
+            minimal = _LftSearch(form, budget, has_fallback=True).best()
+            return replace(minimal, labels=[*minimal.labels, *[STATE] * order])
+    budget.check()
+    return found
+
+
+def _terms(equations: LinearEquations) -> int:
+    return sum(len(entry.num) + len(entry.den) for entry in equations.entries.values())
+
+
 class _LftSearch:
-    def __init__(self, form: Symbolic, budget: Budget) -> None:
+    def __init__(self, form: Symbolic, budget: Budget, has_fallback: bool = False) -> None:
         self.form, self.budget, self.terms = form, budget, 0
         self.s, self.ranges = form.ring.nvars() - 1, form.all_ranges
         self.start = self._without_affine(LinearEquations(form.entries, max(form.size), max(form.size)))
         self.degrees = {x: self.start.degree(x) for x in variables_in(*self.start.entries.values())}
         self.least = self._cost(self.start, self.degrees)
         check_size("the number of an LFT's channels", self.least[1], REPEATS)
+        self.most_terms = _MOST_TERMS + _MOVES_PER_STEP * sum(self.least) * _terms(self.start) * (not has_fallback)
 
     def _cost(self, equations: LinearEquations, degrees: dict[int, int]) -> tuple[int, int]:
         return degrees.get(self.s, 0), len(equations.channels) + sum(degrees.values()) - degrees.get(self.s, 0)
@@ -70,6 +98,7 @@ class _LftSearch:
         for equations in self._attempts(found):
             if equations and (channels := realised(equations, self.form.size, self.ranges, self.budget)):
                 found.append(channels if cost(channels) <= self.least else reduced(channels, self.budget))
+                self.most_terms = _MOST_TERMS
                 if cost(found[-1]) <= self.least:
                     break
         if not found:
@@ -95,11 +124,12 @@ class _LftSearch:
             if not (left := variables_in(*equations.entries.values())) - {self.s}:
                 return equations
             degrees, weighed = {x: degree for x, degree in degrees.items() if x in left}, []
-            if (cost := self._cost(equations, degrees))[1] > 3 * self.least[1]:
+            cost = self._cost(equations, degrees)
+            if cost[1] > 3 * self.least[1] or self.terms > self.most_terms:
                 break
             for after, changed in islice(moves(equations), _MOVES):
                 self.budget.check()
-                self.terms += sum(len(entry.num) + len(entry.den) for entry in after.entries.values())
+                self.terms += _terms(after)
                 new = degrees | {x: after.degree(x) for x in changed}
                 weighed.append((self._cost(after, new), after, new))
                 if weighed[-1][0] <= cost:

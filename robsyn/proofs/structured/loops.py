@@ -77,9 +77,10 @@ def stated_claim(question: Question) -> Any:
     return None if question.claim is STABLE else question.statement["claim"]
 
 
-@once
 def lft_evidence(question: Question) -> dict[str, Any]:
-    return find_lft(question.stated, question.budget(least=GRACE))
+    if find_lft not in question.of_loop:
+        question.of_loop[find_lft] = find_lft(question.stated, question.budget(least=GRACE))
+    return dict(question.of_loop[find_lft])
 
 
 @once

@@ -13,6 +13,7 @@ from robsyn.exact.systems import Unsuitable
 from robsyn.proofs.bounds import AT_THE_LIMIT
 from robsyn.proofs.parametric import require_well_posed
 from robsyn.proofs.question import STABLE, TOO_CLOSE, Finding, Question, undecided
+from robsyn.proofs.screening import corners_and_inside, member_abscissae, refute_worst
 from robsyn.proofs.structured.cover import Cover, Uncovered
 from robsyn.proofs.structured.curves import in_own_time
 from robsyn.proofs.structured.loops import UncertainLoop, lft_evidence, uncertain_loops
@@ -24,6 +25,8 @@ _FEW_PARAMETERS = 3
 _SEARCH_SHARE = 0.7
 # How often one cell is covered again.
 _MENDS = 8
+# Without a stable M to search on, so many corners of the family are tried as witnesses.
+_CORNERS = 64
 # Where a member is within this share of breaking the claim, a failure to prove it is put down to that.
 _NEAR = 1e-4
 HIDDEN_POLE = (
@@ -60,7 +63,9 @@ def by_scalings(question: Question) -> Finding:
         return undecided(f"No proof was tried, as {error}.")
     for loop in loops:
         if not loop.exact.is_stable:
-            return question.refuted([question.exact(loop.centre)]) or undecided(HIDDEN_POLE)
+            return (
+                question.refuted([question.exact(loop.centre)]) or _unstable_corner(question) or undecided(HIDDEN_POLE)
+            )
     peaks = (peak for loop in loops if question.claim is STABLE for peak in loop.peaks)
     if not question.plant.dynamic_blocks and any(reaches(peak) and peak.omega == math.inf for peak in peaks):
         require_well_posed(question)
@@ -79,6 +84,13 @@ def by_scalings(question: Question) -> Finding:
         if finding := question.proved(SCALINGS, evidence, question.budget(), _in_words(question, searches)):
             return finding
     return _too_close(question)
+
+
+def _unstable_corner(question: Question) -> Finding | None:
+    if question.claim is not STABLE:
+        return None
+    points = question.plant.from_unit(corners_and_inside(question, _CORNERS, 0))
+    return refute_worst(question, member_abscissae(question), points)
 
 
 class _CoverSearch:
