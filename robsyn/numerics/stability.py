@@ -56,7 +56,9 @@ def is_stiff(poles: ComplexArray) -> bool:
 
 @np.errstate(all="ignore")
 def _from_inverse(a: Array) -> tuple[ComplexArray, Array]:
-    """The poles and their errors, to first order; none if the matrix is singular."""
+    """The poles and their errors, to first order. Of a singular matrix, only a pole at 0."""
+    if not np.linalg.slogdet(a).sign:
+        return np.zeros(1, dtype=complex), np.zeros(1)
     try:
         inverse = np.linalg.inv(a)
         # Rounding each entry of A moves its inverse by at most this matrix (Skeel, 1979). Its spectral radius is the

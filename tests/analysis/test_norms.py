@@ -124,3 +124,9 @@ def test_a_stiff_loop_of_several_channels_has_the_scores_of_its_slow_lag(slow, d
     for scenario in (None, rs.Scenario(30 / slow, 1)):
         scores = rs.verify(plant, np.eye(2), scenario=scenario, scores=list(expected)).worst_scores
         assert scores == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("a", [[[-5, -5, 5], [9, -4, -3], [18, -8, -6]], [[4, -9, 9], [-1, -3, -1], [-2, 15, -7]]])
+def test_a_singular_matrix_is_not_stable(a):
+    """The last row depends on the others, but the QR algorithm puts the pole at 0 a little to the left."""
+    assert hinf_norm(control.ss(a, np.eye(3), np.eye(3), 0)) == np.inf
