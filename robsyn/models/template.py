@@ -72,14 +72,15 @@ class Template(Frozen):
 
     def _expanded(self, tree: Any, field: str) -> tuple[Sequence[fmpq_mpoly], Sequence[fmpq_mpoly]]:
         """The numerator and the denominator, from the highest power of s down."""
-        family = Expansion(tree, self.gains, field, limits.POLYNOMIAL_ORDER, "s").family
+        # A term whose gain is fixed at 0 would otherwise leave its pole behind, and an integrator's is never stable.
+        family = Expansion(tree, self.gains, field, limits.POLYNOMIAL_ORDER, "s", lowest_terms=True).family
         if family.has_delay:
             raise InputError(f"{field}: a controller cannot have dead time.")
         if len(family.num) > len(family.den) + (self.shape == (1, 1)):
             raise InputError(f"{field} is improper: the degree of its numerator is too high. Give it a filter.")
         return family.num[::-1], family.den[::-1]
 
-    def controller(self, **gains: Number) -> control.TransferFunction:
+    def controller(self, /, **gains: Number) -> control.TransferFunction:
         """The controller with these values for the gains that have a range."""
         if gains.keys() != set(self.box.names):
             raise InputError(f"Give a value to each of {', '.join(self.box.names)}, and to nothing else.")
@@ -134,8 +135,10 @@ def _as_rows(expression: Any) -> list[list[Any]]:
 
 def _read_names(gains: Any) -> dict[str, Any]:
     for name in (given := named_values(gains, "gains")):
-        if not NAME.fullmatch(name) or name in ("s", "exp"):
+        # A design lists its gains beside its period and its worst scores.
+        if not NAME.fullmatch(name) or name in ("s", "exp", "period") or name.startswith("worst_"):
             raise InputError(
-                f"gains: {name!r:.80} cannot name a gain. Use letters, digits and underscores, but not s or exp."
+                f"gains: {name!r:.80} cannot name a gain. Use letters, digits and underscores, but not s, exp, period "
+                "or a name that starts with worst_."
             )
     return given

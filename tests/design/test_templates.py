@@ -80,6 +80,38 @@ def test_failures_say_what_is_in_the_way():
         )
 
 
+def test_a_term_fixed_at_zero_leaves_no_pole():
+    template = rs.Template("self + ki/s", {"self": (0, 100), "ki": 0})
+    design = rs.tune("1/(s + 1)^3", template, "steady_error", {"gain_margin": 2})
+    # The loop is at the edge of stability at a gain of 8.
+    assert design.parameters["self"] == pytest.approx(4, rel=2e-3) and not design.controller.poles().size
+
+
+def test_a_range_too_wide_to_resolve_is_not_to_be_widened():
+    (note,) = rs.tune("1/(s + 1)^3", rs.Template("k/s", {"k": (0, 1e9)}), "iae", {"ms": 1.6}).notes
+    assert "k is within 1e+04 of 0. Narrow the range" in note
+
+
+@pytest.mark.parametrize("structure", ["pi", rs.Template("k/s", {"k": (-5, 5)})])
+@pytest.mark.parametrize(("text", "dt"), [("g*exp(-s)/(s + 1)", None), ("g/(z - 0.5)", 1)])
+def test_a_gain_that_changes_sign_rules_out_integral_action(structure, text, dt):
+    with pytest.raises(rs.DesignError, match="No controller with integral action can stabilise .* g = -1"):
+        rs.tune(rs.ParametricPlant(text, {"g": (-1, 2)}, dt=dt), structure, time_limit=0.3)
+
+
+def test_an_ideal_derivative_escapes_that_rule():
+    """2 + 1/s + 2s stabilises both plants, so a range that is too narrow must get the blame."""
+    with pytest.raises(rs.DesignError, match="Widen the ranges"):
+        template = rs.Template("2 + 1/s + kd*s", {"kd": (0.1, 0.5)})
+        rs.tune(rs.PlantSet(["1/(s + 1)", "-1/(s + 1)"]), template, time_limit=0.3)
+
+
+def test_a_discrete_plant_that_is_singular_at_rest():
+    plant = control.ss(0.8 * np.eye(2), np.ones((2, 2)), np.eye(2), 0, 0.2)
+    with pytest.raises(rs.DesignError, match=r"G\(1\) has rank 1"):
+        rs.tune(plant, "pi")
+
+
 def test_gains_that_nothing_holds_are_named_as_such():
     """At its limits the valve acts as a switch, so a higher gain costs nothing."""
     balances, values = {"x": "(mu - D)*x", "c": "D*(4 - c) - mu*x/0.4"}, {"m": 0.53, "D": 0.3}
@@ -104,6 +136,7 @@ def test_it_survives_pickling():
         (lambda: rs.Template("k", {"k": (0, 1), "a": 2}), "unused"),
         (lambda: rs.Template("k", {"k": 1}), "at least one"),
         (lambda: rs.Template("k*exp(-s)", {"k": (0, 1)}), "dead time"),
+        (lambda: rs.Template("period/s", {"period": (0, 1)}), "cannot name a gain"),
         (lambda: rs.Template("k*s^2", {"k": (0, 1)}), "improper"),
         (lambda: LEAD.controller(k=1), "k, a, b"),
         (lambda: rs.tune("1/s", rs.Template(["k", "k"], {"k": (0, 1)})), "2×2"),

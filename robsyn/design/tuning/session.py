@@ -8,10 +8,11 @@ from typing import Any
 import control
 import numpy as np
 
+from robsyn.design.structured.integral_action import require_one_sign
 from robsyn.design.tuning import diagnosis
 from robsyn.design.tuning.merit import NO_OBJECTIVE, UNSTABLE, Goal
 from robsyn.design.tuning.nonlinear import ScenarioBench
-from robsyn.errors import InputError
+from robsyn.errors import DesignError, InputError
 from robsyn.loops.scores import badness
 from robsyn.models.scenario import Scenario
 from robsyn.models.weights import as_argument
@@ -77,6 +78,26 @@ class Session(ABC):
 
     def run(self) -> Verified:
         """The best controller that passed verification."""
+        try:
+            return self._search()
+        except DesignError as failure:
+            raise self._obstacle() or failure from None
+
+    def _obstacle(self) -> DesignError | None:
+        """Why no controller with integral action can exist, if that is so."""
+        # An unfiltered derivative can turn the loop's leading coefficient, and so suit isolated plants of either sign.
+        if self.is_linear and "i" in self.space.terms and (self._is_proper or self.plant.keeps_order):
+            try:
+                require_one_sign(self.plant)
+            except DesignError as obstacle:
+                return obstacle
+        return None
+
+    @property
+    def _is_proper(self) -> bool:
+        return bool(self.space.tf != 0 or "d" not in self.space.terms)
+
+    def _search(self) -> Verified:
         self.guesses = self._first_guesses()
         gains, pace, passed = self.guesses[0], ROUGH, []
         for _ in track(range(VERIFICATIONS), "Tuning", VERIFICATIONS):

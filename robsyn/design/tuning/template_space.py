@@ -56,13 +56,19 @@ class _Templated:
         return tustin(system, period) if period else system
 
     def at_ends(self, gains: Array) -> dict[str, float]:
-        """The gains that sit at an end of their range, with that end."""
-        box = self.template.box
+        """The gains that sit at an end of their range other than 0, with that end."""
+        box, small = self.template.box, self.unresolved(gains)
         return {
             name: (low if at < 0.5 else high)
             for name, at, low, high in zip(box.names, gains, box.low, box.high, strict=True)
-            if min(at, 1 - at) < _AT_END
+            if min(at, 1 - at) < _AT_END and name not in small
         }
+
+    def unresolved(self, gains: Array) -> dict[str, float]:
+        """The gains that their range hardly tells from 0, with the size below which that is so."""
+        box = self.template.box
+        small = (box.low * box.high <= 0) & (np.abs(self.values(gains)) < self._scale[0])
+        return {box.names[k]: float(self._scale[0][k]) for k in np.flatnonzero(small)}
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,10 @@ class _TemplateSession(Session):
         ends = np.tile([0.0, 1.0], (count, 1))
         return evolved(merits, np.clip(population, 0, 1), ends, tolerance, self.rng, self._time_to_search(), below)
 
+    @property
+    def _is_proper(self) -> bool:
+        return bool(self.space.template.is_proper)
+
     def _require_an_end(self, gains: Array) -> None:
         """The ranges are an end."""
 
@@ -83,6 +87,12 @@ class _TemplateSession(Session):
             notes.append(
                 f"The search ended at the edge of a range: {shown(ends, 6)}. Widen it for a better "
                 f"{self.goal.minimize}, or settle that gain by a requirement on {which}."
+            )
+        if small := self.space.unresolved(best.gains):
+            sizes = ", ".join(f"{name} is within {size:.3g} of 0" for name, size in small.items())
+            notes.append(
+                f"The search ended at the edge of what a range resolves: {sizes}. Narrow the range if so small a value "
+                "matters, or else fix that gain at 0."
             )
         return notes
 

@@ -33,7 +33,8 @@ class _Quotient:
 class Expansion:
     """The transfer function that a tree stands for. No pole is cancelled against a zero.
 
-    A name in `scales` stands for its parameter times that number.
+    A name in `scales` stands for its parameter times that number. With `lowest_terms`, a factor that cancels for all
+    values of the parameters does so.
 
     Attributes
     ----------
@@ -51,6 +52,7 @@ class Expansion:
         order_limit: int,
         variable: str = "s",
         scales: Mapping[str, Fraction] | None = None,
+        lowest_terms: bool = False,
     ) -> None:
         self._variable = variable
         self._field, self._order_limit, self._work = field, order_limit, 0
@@ -62,6 +64,9 @@ class Expansion:
         self._names |= {name: self._names[name] * rational(scale) for name, scale in (scales or {}).items()}
         self.divisors: list[fmpq_mpoly] = []
         whole = self._value(tree)
+        if lowest_terms:
+            shared = whole.num.gcd(whole.den)
+            whole = replace(whole, num=whole.num / shared, den=whole.den / shared)
         num, den = self._in_s(whole.num), self._in_s(whole.den)
         common = _common_factor(num + den)
         self.family = ParametricFamily(

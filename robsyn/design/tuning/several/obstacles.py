@@ -28,9 +28,9 @@ def require_integral_control(family: Family, points: Sequence[Array], deadline: 
         (gain, is_plain), where = found, shown(family.named(point), 6)
         if gain.rank() < gain.nrows():
             raise DesignError(
-                f"No controller with integral action on every output can stabilise this plant: G(0) has rank "
-                f"{gain.rank()}{f' at {where}' * (family.size > 1)}, so the outputs cannot rest at levels of their "
-                'own. Use "p" or "pd", or control fewer outputs.'
+                f"No controller with integral action on every output can stabilise this plant: "
+                f"G({int(bool(family.dt))}) has rank {gain.rank()}{f' at {where}' * (family.size > 1)}, so the outputs "
+                'cannot rest at levels of their own. Use "p" or "pd", or control fewer outputs.'
             )
         if is_plain and gain.nrows() == gain.ncols():
             signs.setdefault(1 if gain.det() > 0 else -1, where)
@@ -42,11 +42,12 @@ def require_integral_control(family: Family, points: Sequence[Array], deadline: 
 
 
 def _at_rest(system: LinearSystem) -> tuple[fmpq_mat, bool] | None:
-    """G(0) exactly, and whether G is stable and strictly proper. None if it integrates, or is too large to tell."""
-    if getattr(system, "dt", 0) or getattr(system, "around", None) or order_of(system) > limits.POLYNOMIAL_ORDER:
+    """The gain at rest, and whether G is in s, stable and strictly proper. None if it integrates, or is too large."""
+    if getattr(system, "around", None) or order_of(system) > limits.POLYNOMIAL_ORDER:
         return None
     entries = [entry for row in cancelled(exact_rows(system)) for entry in row]
-    if any(entry.den[0] == 0 for entry in entries):
+    rest = int(bool(getattr(system, "dt", 0)))
+    if any(entry.den(rest) == 0 for entry in entries):
         return None
-    is_plain = all(e.num.degree() < e.den.degree() and is_hurwitz(e.den, UNLIMITED) for e in entries)
-    return fmpq_mat(system.noutputs, system.ninputs, [entry.num[0] / entry.den[0] for entry in entries]), is_plain
+    is_plain = not rest and all(e.num.degree() < e.den.degree() and is_hurwitz(e.den, UNLIMITED) for e in entries)
+    return fmpq_mat(system.noutputs, system.ninputs, [e.num(rest) / e.den(rest) for e in entries]), is_plain
