@@ -83,7 +83,8 @@ class Album:
         """The usual pictures, and those behind the scores that are asked for."""
         subject, (outputs, inputs) = self.subject, self.subject.family.shape
         # With more outputs than inputs, as under state feedback, the loop is known by its margins at the inputs.
-        names = {"output", "control", "poles", "ms_input" if outputs > inputs else "ms", *NORMS}
+        names = {"output", "control", "poles", "ms_input" if outputs > inputs else "ms"}
+        names |= {name for name in NORMS if subject.telling([name])}
         names |= {"nyquist_input" if outputs > inputs else "nyquist", *map(picture_name, subject.asked)}
         names |= {name.replace("nyquist", "bode") for name in names}
         return [name for name in self.makers if name in names and not (subject.has_unstable and name in GAIN_SCORES)]

@@ -2,6 +2,7 @@
 
 import re
 
+import control
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -10,6 +11,7 @@ import robsyn as rs
 from robsyn import cli, workflow
 from robsyn.cli.terminal import print_results
 from robsyn.report import page
+from robsyn.report.album import Album
 from robsyn.report.subject import Subject
 from robsyn.report.tables import score_table, worst_plant_table
 from tests.report.studies import TANKS
@@ -100,3 +102,8 @@ def test_a_controller_that_is_meant_to_fail_does_not_fail_the_tour(tmp_path, mon
         CliRunner().invoke(cli.app, ["demo", *name, "--out", str(tmp_path / "out")]) for name in ([], ["two_masses"])
     )
     assert [run.exit_code for run in runs] == [0, 1]
+
+
+def test_an_infinite_norm_that_nobody_asked_for_has_no_picture():
+    plant = control.ss(-1, [[1, 1]], [[1], [1]], [[1, 0], [0, 0]])
+    assert Album(Subject(rs.verify_lft(plant, -1))).on_page == ["hinf_norm", "poles"]
