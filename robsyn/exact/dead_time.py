@@ -8,6 +8,8 @@ from robsyn.exact.budget import Budget
 from robsyn.exact.polynomials import gcd, is_hurwitz
 
 PRECISION = 1024
+# Identical loops repeat their roots. This covers eight of them, each with a double root.
+_MULTIPLICITY = 16
 # Each polynomial, with its dead time.
 Delayed = Sequence[tuple[fmpq_poly, fmpq]]
 
@@ -38,12 +40,20 @@ def value(function: Delayed, s: acb) -> acb:
 
 
 def has_unstable_root(function: Delayed, real: fmpq, imag: fmpq, radius: fmpq) -> bool:
-    """This disc lies in the right half-plane and holds a root, by Rouché's theorem against the linear part of f."""
+    """This disc lies in the right half-plane and holds a root, by Rouché's theorem against a term of f's Taylor series.
+
+    That of power m serves for a root that is repeated m times.
+    """
     if not 0 < radius < real:
         return False
-    slope = derivative(function)
     with ctx.workprec(PRECISION):
         centre = acb(arb(real), arb(imag))
         disc = centre + acb(arb(0, 1), arb(0, 1)) * radius
-        remainder = abs(value(derivative(slope), disc)) * radius**2 / 2
-        return bool(abs(value(function, centre)) + remainder < abs(value(slope, centre)) * radius)
+        lower, share, function = abs(value(function, centre)), arb(1), derivative(function)
+        for power in range(1, _MULTIPLICITY + 1):
+            share *= arb(radius) / power
+            term, function = abs(value(function, centre)) * share, derivative(function)
+            if lower + abs(value(function, disc)) * share * radius / (power + 1) < term:
+                return True
+            lower += term
+    return False

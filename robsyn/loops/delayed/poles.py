@@ -30,6 +30,13 @@ _ITERATIONS = 24
 _CONVERGED, _FOUND = 1e-11, 1e-5
 # The largest step of the phase, in radians, that is taken to be what it seems.
 _LARGEST_STEP = 1.5
+# Repeated roots can hide whole turns in one step. They show in how fast log f changes at the cell's ends, which is
+# measured over this share of a cell: two of them within a cell's width change it by 4 or more over that width.
+_NUDGE, _LARGEST_CHANGE = 0.01, 3
+# A search that has all but stopped is near a repeated root, which is sought in a circle of so many of its last steps.
+_STEPS_AROUND, _AROUND = 32, np.exp(2j * np.pi * np.arange(64) / 64)
+# The roots in that circle count as one if they spread over less than this share of its radius.
+_CLUSTER = 0.1
 # A loop whose gain stays above 1 for more samples than this counts as unstable. One in millions is not.
 _MOST_POINTS = 4000
 _ROUNDS = 40
@@ -122,7 +129,23 @@ def _polished(closure: Closure, starts: ComplexArray) -> ComplexArray:
             break
     roots = np.full(starts.shape, np.nan, dtype=complex)
     roots[rows, columns] = np.where(step <= _FOUND * np.minimum(np.abs(s), reach * 100), s, np.nan)
+    radius = _STEPS_AROUND * step
+    if (slow := active[radius[active] < np.minimum(np.abs(s), reach)[active]]).size:
+        found, place = _repeated(closure, rows[slow], s[slow], radius[slow]), (rows[slow], columns[slow])
+        roots[place] = np.where(np.isfinite(found), found, roots[place])
     return roots
+
+
+def _repeated(closure: Closure, rows: Rows, centre: ComplexArray, radius: Array) -> ComplexArray:
+    """The mean of the roots in each circle, or NaN unless they are one cluster (Delves and Lyness, 1967)."""
+    values = _characteristic(closure, rows, centre[:, None] + radius[:, None] * _AROUND, centre[:, None])
+    steps = np.log(np.roll(values, -1, axis=1) / values)
+    count = np.round(steps.imag.sum(axis=1) / (2 * np.pi))
+    # Less its turns, log f has the Fourier coefficient -p/k at -k, where p is the sum of the roots' k-th powers.
+    logs = np.roll((steps - steps.mean(axis=1, keepdims=True)).cumsum(axis=1), 1, axis=1)
+    mean, square = (-k * (logs * _AROUND**k).mean(axis=1) / count for k in (1, 2))
+    is_cluster = (count > 0) & (np.abs(square - mean**2) < _CLUSTER**2) & (np.abs(mean) < 1)
+    return np.where(is_cluster, centre + radius * mean, np.nan)
 
 
 def _winds_as_stable(closure: Closure, omega: Array) -> Mask:
@@ -149,7 +172,9 @@ def _winds_as_stable(closure: Closure, omega: Array) -> Mask:
 
 
 def _phase_steps(closure: Closure, omega: Array) -> tuple[Array, Mask, Array]:
-    """The phase's step over each cell, the cells where that cannot be told, and the ripple in it at the grid's end.
+    """The phase's step over each cell, the cells where a ripple hides it, and the ripple in it at the grid's end.
+
+    A step is NaN where it may hold whole turns.
 
     On a cell, the entries whose dead times turn fast only add a ripple to the phase, provided that their gain is small.
     """
@@ -162,8 +187,17 @@ def _phase_steps(closure: Closure, omega: Array) -> tuple[Array, Mask, Array]:
     ripple[rows, cells] = np.diff(_ripple(closure, rows, ends, fast[rows, cells]))[:, 0]
     rippling[rows, cells] = np.isnan(ripple[rows, cells])
     steps = np.angle(values[:, 1:] / values[:, :-1] * np.exp(-1j * ripple))
+    steps[_changes_fast(closure, omega, values) & ~fast.any(axis=(2, 3))] = np.nan
     at_end = _ripple(closure, closure.everyone, s[:, -1:], closure.delays > 0)[:, 0]
     return steps, rippling, at_end - np.nansum(ripple, axis=1)
+
+
+def _changes_fast(closure: Closure, omega: Array, values: ComplexArray) -> Mask:
+    s, widths = CONTINUOUS.points(omega), np.diff(omega)
+    beside = np.pad(widths, [(0, 0), (1, 1)])
+    nudges = _NUDGE * np.maximum(beside[:, :-1], beside[:, 1:])
+    rates = np.abs(np.log(_characteristic(closure, closure.everyone, s + nudges, s) / values)) / nudges
+    return np.asarray(np.fmax(rates[:, :-1], rates[:, 1:]) * widths > _LARGEST_CHANGE)
 
 
 def _ripple(closure: Closure, rows: Rows, s: ComplexArray, fast: Mask) -> Array:
