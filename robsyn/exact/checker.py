@@ -78,7 +78,7 @@ def holds(
         bound = None if claim == STABLE else claim
         fitting = {"proved": (delayed.EXCLUSION, BOUND), "refuted": (WITNESS, EXCEEDS)}
         require(verdict in ("proved", "refuted") and claim is not None, "its verdict does not fit its theorem")
-        require(theorem == fitting[verdict][claim != STABLE], "its theorem does not fit its plant")
+        require(theorem == fitting[verdict][claim != STABLE], "its theorem does not fit a matrix with dead times")
         shown = delayed.is_proved if verdict == "proved" else delayed.is_refuted
         return shown(family, feedback, bound, evidence, budget)
     if feedback.time == HELD:
