@@ -12,6 +12,7 @@ from robsyn.models.exact_system import exact_entries
 from robsyn.models.numbers import float_matrix
 from robsyn.models.realisation import Realisation
 from robsyn.numerics.polynomials import companion, controller_form_output
+from robsyn.support.quiet import quiet_numerics
 
 # The share of an entry's gain that a realisation may be off by: far above rounding, and below the digits of a score.
 _RESPONSE_TOLERANCE = 1e-7
@@ -27,7 +28,8 @@ def realised(system: control.TransferFunction, field: str) -> Realisation:
         return Realisation(companion(den)[0], np.eye(c.size, 1), c, d[None])
     ratios = [[Ratio(polynomial(num), polynomial(den)) for num, den in row] for row in exact_entries(system)]
     # SLICOT merges poles that differ by rounding, which is wanted, but it also drops modes of small gain.
-    merged = Realisation.of(control.ss(system, remove_useless_states=False))
+    with quiet_numerics():
+        merged = Realisation.of(control.ss(system, remove_useless_states=False))
     stable = all(is_hurwitz(entry.den) for row in ratios for entry in row)
     fits = merged.finite and stable == (np.linalg.eigvals(merged.A).real < 0).all() and _same_response(merged, system)
     if fits and stable:

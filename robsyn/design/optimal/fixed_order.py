@@ -36,6 +36,8 @@ _SAME = 1e-6
 _MOST_GROWN_ORDER = 2
 # The Riccati route's first controllers are the tamest, and reduce best.
 _TAME = 2
+# The shares of its gain that a controller is turned down to, when there is no time to find a good one.
+_TURNED_DOWN = 1e-3, 1e-2, 1e-1
 
 
 def without_measurements(problem: Problem, count: int) -> Problem:
@@ -92,6 +94,13 @@ class FixedOrder:
         lower = list(starts.reduced(plant, self.structure.controller(point), order - 1))[:1] if order else []
         grown = [starts.grown(plant, each, order, rng) for each in lower * _VARIANTS if each.finite]
         return list(map(self.structure.point, grown))
+
+    def timid(self, point: Array) -> list[Array]:
+        """Controllers of low gain, the weakest first, which suit any stable plant: an idle one, and this one."""
+        plant, (a, b, c, d) = self._scaled.problem.plant, self.structure.controller(point)
+        idle = starts.grown(plant, Realisation.static(0 * d), self._order, self._rng)
+        weak = [Realisation(a, b, share * c, share * d) for share in _TURNED_DOWN]
+        return list(map(self.structure.point, [idle._replace(C=_TURNED_DOWN[0] * idle.C), *weak]))
 
     def _controllers(
         self,

@@ -75,7 +75,7 @@ class GivenOrder:
                 return self._find(Fence.around(self._scaled, self._factor), known)
             except Missed as missed:
                 if missed.nearest.cost == math.inf or self._deadline.expired or not self._gives_way(missed):
-                    late = f" The search was cut short by time_limit = {self._deadline.time_limit:g} s."
+                    late = f" The search was cut short, so first raise time_limit from {self._deadline.time_limit:g} s."
                     words = f"No controller of order {self._asked.order} was found that {missed}"
                     raise DesignError(words + late * self._cut_short) from None
                 known = [missed.nearest.point]

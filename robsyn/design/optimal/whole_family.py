@@ -88,15 +88,19 @@ class WholeFamily(GivenOrder):
             deadline = self._deadline.share(0.7 if resume is None else 0.4)
             attempt = working.optimise(starts, deadline, self._asked.executor, resume, self._form.variants)
             self._cut_short |= deadline.expired
+            if attempt.cost == math.inf and deadline.expired:
+                timid = map(working.objective().attempt, self._form.timid(attempt.point))
+                attempt = next((each for each in timid if not each.excess), attempt)
             if attempt.excess or not (found := self._measured(attempt)):
                 break
             on_set = self._measured(attempt, list(map(self._members.plant_at, working.members))) or found
             worst = self._worst_cases(on_set)
             norms = [worst[name].lower if name in worst else 0.0 for name in _NORMS]
             if math.isfinite(sum(norms)) and problem.excess(*norms) <= 1 + ROUNDING:
+                witnesses = [self._members.plant_at(case.witness.point) for case in worst.values()]
                 notes = [
                     *self._fence_notes(attempt, list(map(self._plant, working.members))),
-                    *self._notes(worst, on_set),
+                    *self._notes(worst, self._measured(attempt, witnesses) or on_set),
                 ]
                 solution = self._solution(found, notes, ("is the nominal plant's",))
                 passed.append((problem.cost(*norms), replace(solution, worst=worst)))
@@ -122,16 +126,17 @@ class WholeFamily(GivenOrder):
             worst[name] = self._members.worst_case(on_set.controller, name, room, self._asked.seed, deadline)
         return worst
 
-    def _notes(self, worst: dict[str, WorstCase], on_set: Candidate) -> Iterator[str]:
+    def _notes(self, worst: dict[str, WorstCase], modelled: Candidate) -> Iterator[str]:
+        """`modelled` is measured on the rational models of the worst members."""
         for name, case in worst.items():
             norm, limit, kind = _NORMS[name]
             if case.upper == math.inf:
                 yield f"The {kind} norm is the worst of the members tried, and no bound is proved. {case.explanation}"
             elif case.upper > getattr(self._problem, limit):
                 yield f"The {kind} norm meets {limit} where it was tried, but is proved only below {case.upper:.5g}."
-            if self._members.family.has_delay and case.lower > _WORSE * getattr(on_set, norm):
+            if self._members.family.has_delay and case.lower > _WORSE * getattr(modelled, norm):
                 yield (
-                    f"The {kind} norm is the true dead time's; on Padé models it was {getattr(on_set, norm):.4g}. "
+                    f"The {kind} norm is the true dead time's; on Padé models it was {getattr(modelled, norm):.4g}. "
                     "Weight KS more above a frequency of 1/(dead time) to bring the two together."
                 )
         if self._problem.region.settings:

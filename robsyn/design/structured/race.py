@@ -45,7 +45,11 @@ def race(
     def is_over() -> bool:
         return min(found)[:2] <= (0, target) or min(found).cost == math.inf or deadline.expired
 
-    found = stage(starts, _HEAT)
+    found = _stage(objective, starts, _HEAT, heat := deadline.share(0.5), executor, target)
+    if heat.expired and min(found).cost == math.inf:
+        # A start that is hard to stabilise took all the time, so those that are stable already now go first.
+        rest = sorted(starts[len(found) - 1 :], key=objective.attempt)
+        found += _stage(objective, rest, _HEAT, deadline, executor, target)
     if not is_over():
         found += stage(_leaders(found), ROUND)
     for _ in range(_MOST_REMATCHES):

@@ -83,7 +83,11 @@ class WorkingSet:
             # The first members seldom last, so their winner is not worth varying.
             objective, vary = self.objective(), variants if races or self.family.size == 1 else None
             points = [*known, *starts(self.members, deadline)]
-            self.nearest = race(objective, points, deadline.share(0.6), executor, final_cycles=1, variants=vary)
+            # With nothing stable, no later step has a use for the time that is kept back.
+            for allowed in (deadline.share(0.6), deadline):
+                self.nearest = race(objective, points, allowed, executor, final_cycles=1, variants=vary)
+                if self.nearest[0].cost < math.inf or not allowed.expired:
+                    break
             races.append(len(self.members))
             return self.nearest[0]
 

@@ -91,6 +91,19 @@ def test_a_design_that_had_no_time_for_its_proof_says_so():
     assert "cut short by time_limit" in repr(design)
 
 
+def test_with_no_time_a_stable_family_still_gets_a_stable_loop():
+    """The nominal optimum relies on D22, and is unstable for other values of it."""
+
+    def matrices(k, d):
+        a, b = [[0, 1, 0], [k, -0.1, 1], [0, 0, -2]], [[0, 0, 0], [1, 0, 0], [0, 0, 2]]
+        return a, b, [[1, 0, 0], [0, 1, 0], [0, 0, 0], [1, 1, 0]], [[0, 0, 0], [0, 0, 0], [0, 0, 0.3], [0, 0.1, d]]
+
+    family = rs.ParametricPlant.from_state_space(*matrices("k", "d"), {"k": (-2, -0.5), "d": (0.3, 0.6)})
+    design = rs.hinf_synthesis(family, 1, 1, order=1, robust=True, time_limit=1)
+    for k, d in itertools.product((-2, -1, -0.5), (0.3, 0.6)):
+        assert independent_norm(control.ss(*matrices(k, d)).lft(design.controller, 1, 1)) <= 1.001 * design.hinf_norm
+
+
 def test_a_refusal_names_the_member_in_the_way():
     springs = rs.ParametricPlant.from_state_space(*spring(Text("k")), parameters={"k": (0.5, 2)})
     with pytest.raises(rs.DesignError, match="stabilises every member. The best leaves a pole .* member with k = "):

@@ -19,7 +19,10 @@ def loop_shapes(space: MatrixSpace, rng: np.random.Generator) -> Array:
     plant = np.nan_to_num(space.plant_response(omega))
     inverse = np.linalg.pinv(plant / np.outer(rows, columns)) / np.outer(columns, rows)
     diagonal = np.eye(inverse.shape[1], inverse.shape[2]) > 0
-    choices = [np.where(diagonal, 1 / plant.swapaxes(1, 2), 0), inverse * diagonal, *[inverse] * space.is_full]
+    # Where an input does not move its own output, only the units say what size a gain should have.
+    typical = 1 / np.outer(columns, rows)
+    direct = np.where(plant.swapaxes(1, 2) == 0, typical, 1 / plant.swapaxes(1, 2))
+    choices = [np.where(diagonal, direct, 0), inverse * diagonal, *[inverse] * space.is_full]
     wanted = np.concatenate([value * each for each in choices for value in _LOOP_VALUES])
     terms = _terms(space.terms, wanted, np.resize(omega, len(wanted))[:, None, None])
     # In one loop, terms of opposite sign make a zero in the right half-plane. Either kp or ki gives its sign to all.
@@ -32,6 +35,7 @@ def loop_shapes(space: MatrixSpace, rng: np.random.Generator) -> Array:
     gains = space.from_matrices(np.concatenate([terms, mixed], axis=1))
     # An exact zero could cost the controller an integrator or a filter.
     sizes = np.abs(space.matrices(gains)).max(axis=2, keepdims=True) + np.zeros(terms.shape[2:])
+    sizes = np.where(sizes > 0, sizes, typical)
     gains = np.where(gains == 0, 1e-9 * space.from_matrices(sizes) * rng.normal(size=gains.shape), gains)
     return np.asarray(gains[np.isfinite(gains).all(axis=1) & (gains[:, space.free] != 0).all(axis=1)])
 
