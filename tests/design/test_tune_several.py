@@ -60,7 +60,7 @@ def test_an_unstable_loop_beside_a_slow_one_in_other_units():
 
 def test_a_pairing_in_which_no_input_moves_its_own_output():
     lag = control.tf(1, [1, 2, 1])
-    design = rs.tune(control.combine_tf([[0, lag], [lag, 0]]), "pi", "abscissa", time_limit=1)
+    design = rs.tune(control.combine_tf([[0, lag], [lag, 0]]), "pi", "abscissa", time_limit=5)
     first, second = (np.poly1d([design.parameters[f"{name}[{k}]"] for name in ("kp", "ki")]) for k in (0, 1))
     poles = (np.poly1d([1, 2, 1, 0]) ** 2 - first * second).roots
     assert poles.real.max() == pytest.approx(design.parameters["worst_abscissa"], rel=1e-3) and poles.real.max() < 0

@@ -88,7 +88,7 @@ class WholeFamily(GivenOrder):
             deadline = self._deadline.share(0.7 if resume is None else 0.4)
             attempt = working.optimise(starts, deadline, self._asked.executor, resume, self._form.variants)
             self._cut_short |= deadline.expired
-            if attempt.cost == math.inf and deadline.expired:
+            if is_timid := attempt.cost == math.inf and deadline.expired:
                 timid = map(working.objective().attempt, self._form.timid(attempt.point))
                 attempt = next((each for each in timid if not each.excess), attempt)
             if attempt.excess or not (found := self._measured(attempt)):
@@ -107,7 +107,8 @@ class WholeFamily(GivenOrder):
                 if passed[-1][0] <= _WORSE * on_set.cost(problem):
                     break
             added, resume = [working.add(case.witness.point) for case in worst.values()], attempt.point
-            if self._deadline.expired or not any(added):
+            # Even when late, an unstable member earns one more round, which goes straight to a timid controller.
+            if not any(added) or (self._deadline.expired and (passed or is_timid or math.isfinite(sum(norms)))):
                 break
         if passed:
             return min(passed, key=lambda pair: pair[0])[1]
