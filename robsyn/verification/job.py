@@ -159,7 +159,7 @@ def _hold_notes(controller: control.LTI, names: list[str]) -> tuple[str]:
 def _unproved_instability(scorer: Scorer, point: Array, abscissa: float) -> tuple[str]:
     where = shown(scorer.family.named(point), 9)
     state = "unstable" if abscissa > 0 else "at the edge of stability"
-    return (f"The loop is {state} in floating point at {where}, though that could not be proved.",)
+    return (f"The loop is {state} in floating point{where and f' at {where}'}, though that could not be proved.",)
 
 
 def _with_witness(scorer: Scorer, tried: Tried, witness: Array) -> Tried:
