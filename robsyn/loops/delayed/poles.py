@@ -13,10 +13,11 @@ from scipy.linalg import block_diag
 
 from robsyn.loops.delayed.grid import LARGEST_TURN, base_grid, distinct_points, filled
 from robsyn.loops.delayed.matrices import Closure, padded, product
+from robsyn.loops.delayed.roots import characteristic, roots_from
 from robsyn.loops.state import StateLoop
 from robsyn.models.realisation import Realisation
 from robsyn.numerics.peaks import local_maxima, with_points
-from robsyn.numerics.roots import distinct, rightmost_first
+from robsyn.numerics.roots import rightmost_first
 from robsyn.numerics.stability import abscissa
 from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array, ComplexArray, Mask, Rows
@@ -25,18 +26,11 @@ from robsyn.support.arrays import Array, ComplexArray, Mask, Rows
 _PADE = Realisation.of(control.ss(control.tf(*control.pade(1.0, 4, 3)))).balanced()
 # So many of the rightmost Padé poles start a search, and so many of the frequencies where det(I + GK) is least.
 _PADE_STARTS, _AXIS_STARTS = 20, 6
-_ITERATIONS = 24
-# A search ends once its step is this share of the root, and has found one if its last was below the second.
-_CONVERGED, _FOUND = 1e-11, 1e-5
 # The largest step of the phase, in radians, that is taken to be what it seems.
 _LARGEST_STEP = 1.5
 # Repeated roots can hide whole turns in one step. They show in how fast log f changes at the cell's ends, which is
 # measured over this share of a cell: two of them within a cell's width change it by 4 or more over that width.
 _NUDGE, _LARGEST_CHANGE = 0.01, 3
-# A search that has all but stopped is near a repeated root, which is sought in a circle of so many of its last steps.
-_STEPS_AROUND, _AROUND = 32, np.exp(2j * np.pi * np.arange(64) / 64)
-# The roots in that circle count as one if they spread over less than this share of its radius.
-_CLUSTER = 0.1
 # A loop whose gain stays above 1 for more samples than this counts as unstable. One in millions is not.
 _MOST_POINTS = 4000
 _ROUNDS = 40
@@ -61,9 +55,9 @@ def spectrum(closure: Closure) -> Spectrum:
     fastest = np.array([[-np.abs(each).max(initial=0)] for each in rough])
     omega = base_grid(np.hstack([starts, fastest]), closure.open_poles, closure.delays)
     # With a high gain the rightmost poles lie far into the right half-plane, and far above the first turns.
-    roots = _polished(closure, np.hstack([starts, 1j * _dips(closure, omega)]))
+    roots = roots_from(closure, np.hstack([starts, 1j * _dips(closure, omega)]))
     poles = [
-        rightmost_first(np.concatenate([distinct(found), closure.parts(row)[0].hidden, _at_zero(closure, row, each)]))
+        rightmost_first(np.concatenate([found, closure.parts(row)[0].hidden, _at_zero(closure, row, each)]))
         for row, (found, each) in enumerate(zip(roots, rough, strict=True))
     ]
     rightmost = np.array([abscissa(each) for each in poles])
@@ -94,58 +88,12 @@ def _at_zero(closure: Closure, row: int, rough: ComplexArray) -> list[complex]:
     return [0j] * int(count > plant.tapped.model.order - len(plant.poles))
 
 
-def _characteristic(closure: Closure, rows: Rows, s: ComplexArray, near: ComplexArray) -> ComplexArray:
-    """Times a positive number, which depends only on `near` and keeps it in range."""
-    poles = closure.open_poles[rows, None]
-    factors = (s[:, :, None] - poles) / (np.abs(near)[:, :, None] + np.abs(poles))
-    return np.asarray(closure.at(rows, s).determinant * np.where(np.isnan(poles), 1, factors).prod(axis=2))
-
-
 def _dips(closure: Closure, omega: Array) -> Array:
     sizes = np.abs(closure.at(closure.everyone, CONTINUOUS.points(omega)).determinant)
     depths = np.where(local_maxima(-sizes), sizes[:, 1:-1], np.inf)
     deepest = np.argsort(depths, axis=1)[:, :_AXIS_STARTS]
     found = np.isfinite(np.take_along_axis(depths, deepest, axis=1))
     return np.where(found, np.take_along_axis(omega, deepest + 1, axis=1), np.nan)
-
-
-def _polished(closure: Closure, starts: ComplexArray) -> ComplexArray:
-    """The root that each start leads to, or NaN. Steps go to a parabola's root, so a double root is no slower."""
-    rows, columns = np.nonzero(np.isfinite(starts) & (starts != 0))
-    s, reach = starts[rows, columns] * (1 + 1e-7j), 1 / closure.longest[rows]
-    step, active = np.minimum(1e-3 * np.abs(s), reach), np.arange(len(s))
-    for _ in range(_ITERATIONS):
-        here = s[active]
-        width = np.maximum(np.minimum(step[active], np.minimum(np.abs(here), reach[active]) / 8), 1e-7 * np.abs(here))
-        # The points surround s and leave it out, as it may come to lie on a pole of the open loop.
-        points = here[:, None] + width[:, None] * np.array([-1, 1, 1j])
-        below, above, beside = _characteristic(closure, rows[active], points, here[:, None]).T
-        slope, mean = (above - below) / 2, (above + below) / 2
-        value, curve = (mean + beside - 1j * slope) / 2, (mean - beside + 1j * slope) / 2
-        root = np.sqrt(slope**2 - 4 * value * curve)
-        move = -2 * width * value / np.where(np.abs(slope + root) > np.abs(slope - root), slope + root, slope - root)
-        s[active], step[active] = here + move, np.abs(move)
-        if not (active := active[step[active] > _CONVERGED * np.abs(s[active])]).size:
-            break
-    roots = np.full(starts.shape, np.nan, dtype=complex)
-    roots[rows, columns] = np.where(step <= _FOUND * np.minimum(np.abs(s), reach * 100), s, np.nan)
-    radius = _STEPS_AROUND * step
-    if (slow := active[radius[active] < np.minimum(np.abs(s), reach)[active]]).size:
-        found, place = _repeated(closure, rows[slow], s[slow], radius[slow]), (rows[slow], columns[slow])
-        roots[place] = np.where(np.isfinite(found), found, roots[place])
-    return roots
-
-
-def _repeated(closure: Closure, rows: Rows, centre: ComplexArray, radius: Array) -> ComplexArray:
-    """The mean of the roots in each circle, or NaN unless they are one cluster (Delves and Lyness, 1967)."""
-    values = _characteristic(closure, rows, centre[:, None] + radius[:, None] * _AROUND, centre[:, None])
-    steps = np.log(np.roll(values, -1, axis=1) / values)
-    count = np.round(steps.imag.sum(axis=1) / (2 * np.pi))
-    # Less its turns, log f has the Fourier coefficient -p/k at -k, where p is the sum of the roots' k-th powers.
-    logs = np.roll((steps - steps.mean(axis=1, keepdims=True)).cumsum(axis=1), 1, axis=1)
-    mean, square = (-k * (logs * _AROUND**k).mean(axis=1) / count for k in (1, 2))
-    is_cluster = (count > 0) & (np.abs(square - mean**2) < _CLUSTER**2) & (np.abs(mean) < 1)
-    return np.where(is_cluster, centre + radius * mean, np.nan)
 
 
 def _winds_as_stable(closure: Closure, omega: Array) -> Mask:
@@ -179,7 +127,7 @@ def _phase_steps(closure: Closure, omega: Array) -> tuple[Array, Mask, Array]:
     On a cell, the entries whose dead times turn fast only add a ripple to the phase, provided that their gain is small.
     """
     s = CONTINUOUS.points(omega)
-    values = _characteristic(closure, closure.everyone, s, s)
+    values = characteristic(closure, closure.everyone, s, s)
     fast = np.diff(omega)[:, :, None, None] * closure.delays[:, None] > LARGEST_TURN * (1 + 1e-9)
     rows, cells = np.nonzero(fast.any(axis=(2, 3)))
     ends = np.column_stack([s[rows, cells], s[rows, cells + 1]])
@@ -196,7 +144,7 @@ def _changes_fast(closure: Closure, omega: Array, values: ComplexArray) -> Mask:
     s, widths = CONTINUOUS.points(omega), np.diff(omega)
     beside = np.pad(widths, [(0, 0), (1, 1)])
     nudges = _NUDGE * np.maximum(beside[:, :-1], beside[:, 1:])
-    rates = np.abs(np.log(_characteristic(closure, closure.everyone, s + nudges, s) / values)) / nudges
+    rates = np.abs(np.log(characteristic(closure, closure.everyone, s + nudges, s) / values)) / nudges
     return np.asarray(np.fmax(rates[:, :-1], rates[:, 1:]) * widths > _LARGEST_CHANGE)
 
 

@@ -1,4 +1,4 @@
-"""Identical loops with dead time repeat every pole, and must still get the verdict and the scores of one."""
+"""Loops with dead time that are alike repeat their poles, or cluster them, and must be judged as each is alone."""
 
 import numpy as np
 import pytest
@@ -41,3 +41,18 @@ def test_a_disc_beside_a_double_root_is_refused():
     square = [(fmpq_poly([0, 0, 1]), fmpq(0)), (fmpq_poly([0, 4]), fmpq(1)), (fmpq_poly([4]), fmpq(2))]
     assert has_unstable_root(square, fmpq(17, 100), fmpq(167, 100), fmpq(2, 100))
     assert not has_unstable_root(square, fmpq(17, 100), fmpq(167, 100), fmpq(4, 1000))
+
+
+@pytest.mark.parametrize(
+    ("delay", "damping", "gains"),
+    [(24.4, 0.26, [0.22, 0.243, 0.265]), (8.5, 0.39, [0.5365, 0.59]), (32.6, 0.16, [0.15324, 0.16856, 0.18388])],
+)
+def test_the_rightmost_of_a_cluster_of_poles_is_found(delay, damping, gains):
+    s, k = 1j * np.linspace(0.8, 1.2, 40)[:, None], np.array(gains)
+    for _ in range(50):
+        value = s * s + damping * s + 1 + k * np.exp(-delay * s)
+        s = s - value / (2 * s + damping - k * delay * np.exp(-delay * s))
+    rightmost = s.real[np.abs(value) < 1e-10].max()
+    result = rs.verify(side_by_side(f"exp(-{delay}*s)/(s^2 + {damping}*s + 1)", len(k)), gains, scores=["abscissa"])
+    assert result.worst("abscissa").value == pytest.approx(rightmost, rel=1e-6)
+    assert result.status == ("proved" if rightmost < 0 else "refuted")
