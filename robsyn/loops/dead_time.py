@@ -24,6 +24,8 @@ _KEPT_POLES = 8
 # A cubic follows an oscillation to four digits over this many radians.
 _RADIANS_PER_PIECE, _MOST_PIECES = 0.8, 64
 _DELAYS_PER_BLOCK, _FINE_BLOCKS = 16, 16
+# A jump is followed until it has shrunk by about this many powers of e.
+_LAST_ECHO = 3
 _ENTRIES_PER_GROUP = 2_000_000
 
 
@@ -46,7 +48,10 @@ class DelayLoops:
             np.log2(np.clip(np.abs(spans.imag).max(axis=1, initial=0) / _RADIANS_PER_PIECE, 4, _MOST_PIECES))
         )
         speed = np.abs(spans).max(axis=1, initial=0)
-        halvings = np.ceil(np.log2(np.clip(speed / 2**even / _RADIANS_PER_PIECE, 1, 2**20)))
+        # Direct feed-through keeps a jump going round, and after k trips what follows it is k times as quick.
+        through = np.minimum(np.abs(loops.num[:, 0] / loops.den[:, 0]), 0.99)
+        quickest = speed * np.maximum(_LAST_ECHO * through / (1 - through), 1)
+        halvings = np.ceil(np.log2(np.clip(quickest / 2**even / _RADIANS_PER_PIECE, 1, 2**20)))
         for power, times in np.unique(np.column_stack([even, halvings]).astype(int), axis=0):
             shares = np.array([2.0**-times, *2.0 ** np.arange(-times, 0), *[1] * (2**power - 1)]) / 2**power
             alike = np.flatnonzero((even == power) & (halvings == times))
