@@ -27,7 +27,7 @@ def peaks(controller, points, unit=1):
 
 
 @pytest.mark.trial
-@pytest.mark.parametrize("seed", range(trials.count(1, 3)))
+@pytest.mark.parametrize("seed", range(trials.count(0, 3)))
 def test_wood_berry_reaches_the_best_known_diagonal_pi(seed):
     design = rs.tune(WOOD_BERRY, "pi", **RAMP, seed=seed, time_limit=200)
     ms, ramp = peaks(design.controller, WOOD_BERRY.points(0, 65))

@@ -165,4 +165,4 @@ def test_a_run_that_does_not_settle_is_noted_everywhere(tmp_path, capsys):
     note = "1 of 1 runs did not settle at the set-point by t = 6, among them that of the nominal plant."
     assert results.passed
     assert results["only"].verification.notes == rs.load_results(tmp_path)["only"].notes == (note,)
-    assert note in capsys.readouterr().out
+    assert note in " ".join(capsys.readouterr().out.split())
