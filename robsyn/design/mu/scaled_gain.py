@@ -111,7 +111,7 @@ class ScaledGain(PlantGoal):
 
         A resonance would slip between fixed frequencies, so its own moves with it, and takes the scalings of those.
         """
-        resonances, drifts = loop.resonances()
+        resonances, drifts, fading = loop.resonances()
         count, place = len(self._s), np.interp(np.log(resonances), np.log(self._s.imag), np.arange(len(self._s)))
         between = np.vstack([np.eye(count), np.maximum(1 - np.abs(place[:, None] - np.arange(count)), 0)])
         response, to_outputs, from_inputs, resolvent = loop.paths(_ALL, np.r_[self._s, 1j * resonances])
@@ -119,7 +119,8 @@ class ScaledGain(PlantGoal):
         for part, logs in parts:
             scaled, left, right = part.scaled(response, between @ logs)
             values, slope = _soft_peak(scaled, self._sharpness)
-            shares = np.exp(self._sharpness * (values - values.max()))
+            # A resonance that joined all at once would make a step in the cost, at which a descent stops.
+            shares = np.exp(self._sharpness * (values - values.max())) * np.r_[np.ones(count), fading]
             slope *= (shares / shares.sum())[:, None, None]
             pulled = left[:, :, None] * slope.conj() * right[:, None]
             by_gains = (to_outputs[:, part.rows].mT @ pulled @ from_inputs[:, :, part.columns].mT).real.sum(axis=0)

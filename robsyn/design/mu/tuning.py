@@ -18,8 +18,10 @@ from robsyn.design.structured.rounds import Round
 from robsyn.design.structured.sensitivities import pole_slacks
 from robsyn.design.structured.starts import at_random, balanced_in_loop, grown, reduced
 from robsyn.design.structured.structure import Affine
+from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.realisation import Realisation
 from robsyn.numerics.peaks import local_maxima
+from robsyn.numerics.timebase import CONTINUOUS
 from robsyn.support.arrays import Array
 from robsyn.support.deadline import Deadline
 from robsyn.support.progress import pulse, track
@@ -34,7 +36,9 @@ _SCANNED_PER_DECADE = 20
 # A scan this much above the frequencies tuned on shows that the last round leant on the gaps between them.
 _SLIP = 1.005
 # A round that gains this share is repeated.
-_PROGRESS = 0.01
+_PROGRESS = 0.005
+# A change of states may move the controller's response by this share.
+_ROUNDING = 1e-3
 # A pole this little past the fence counts as inside it.
 _AT_FENCE = 0.02
 # Among starts, a pole that is a factor e past the fence weighs as much as this share of mu.
@@ -84,16 +88,27 @@ class MuTuning:
         for _ in range(_MOST_ROUNDS):
             if deadline.expired or level == len(_SHARPNESS):
                 break
-            with contextlib.suppress(np.linalg.LinAlgError):
-                same = self._scanned(
-                    balanced_in_loop(steps[0].plant, current.controller), current.omega, current.directions
-                )
-                current = same if same and same.merit < current.merit + _PROGRESS else current
+            current = self._balanced(steps[0].plant, current)
             before = current.merit
             found.append(current := self._round(current, _SHARPNESS[level], _ROUND, deadline))
             level += not (current.slipped or (level and current.merit < before - _PROGRESS))
             pulse(f"μ about {current.mu:.4g}")
         return min(found, key=lambda each: (max(each.excess, _AT_FENCE), each.mu))
+
+    def _balanced(self, plant: GeneralizedPlant, tuned: Tuned) -> Tuned:
+        """The same controller in states that suit a descent, unless rounding makes it another."""
+        with contextlib.suppress(np.linalg.LinAlgError):
+            same, points = balanced_in_loop(plant, tuned.controller), CONTINUOUS.points(tuned.omega)
+            loops = (member.measuring.close(same).A for member in tuned.members)
+            before, after = tuned.controller.at(points), same.at(points)
+            change = np.linalg.norm(after - before, axis=(1, 2)) <= _ROUNDING * np.linalg.norm(before, axis=(1, 2))
+            if (
+                same.order == tuned.controller.order
+                and change.all()
+                and all(np.linalg.eigvals(a).real.max() < 0 for a in loops)
+            ):
+                return replace(tuned, controller=same)
+        return tuned
 
     def _starts(self, steps: Sequence[DkStep], order: int, deadline: Deadline) -> list[Tuned]:
         """Reduced designs. If they lose much, a race of those and of random ones on the best scaled plant adds more."""

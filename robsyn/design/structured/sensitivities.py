@@ -72,11 +72,12 @@ class Sensitivities:
         index = np.array([poles.real.argmax()])
         return SmoothPieces(poles.real[index], self._pole_slopes(index, np.ones(1, complex)))
 
-    def resonances(self) -> tuple[Array, Array]:
-        """The frequencies of the poles with little damping, and their gradients."""
+    def resonances(self) -> tuple[Array, Array, Array]:
+        """The frequencies of the poles with little damping, their gradients, and a share that fades to 0 with more."""
         poles = self._modes[0]
         index = np.flatnonzero(poles.imag > 2 * np.abs(poles.real))
-        return poles.imag[index], self._pole_slopes(index, np.full(len(index), -1j))
+        shares = 1 - 2 * np.abs(poles.real[index]) / poles.imag[index]
+        return poles.imag[index], self._pole_slopes(index, np.full(len(index), -1j)), shares
 
     def outside(self, region: Region, nearest: bool) -> SmoothPieces:
         """By about what share each stable pole lies outside each edge of the region; or only the `nearest` pairs."""
