@@ -43,7 +43,7 @@ _ROUNDING = 1e-3
 _AT_FENCE = 0.02
 # Among starts, a pole that is a factor e past the fence weighs as much as this share of mu.
 _FENCE_WEIGHT = 0.2
-# A reduced design that is within this factor of the full one is start enough.
+# Two reduced designs that are within this factor of the full one are starts enough.
 _LOSS = 1.3
 _ALL = slice(None), slice(None)
 
@@ -119,7 +119,7 @@ class MuTuning:
             for each in reduced(step.plant, Realisation(a, np.pad(b, more), c, np.pad(d, more)), order):
                 candidates.append(grown(plant, each, order, self.random) if each.order < order else each)
         found = list(filter(None, (self._scanned(each, self.omega, ()) for each in candidates)))
-        if any(each.merit < math.log(_LOSS * steps[0].bound) for each in found):
+        if sum(each.merit < math.log(_LOSS * steps[0].bound) for each in found) > (len(steps) > 1):
             return found
         structure, norms = Affine.of_order(order, plant.nmeas, plant.ncon), [Norm("hinf", (_ALL,), 1.0)]
         candidates += [at_random(plant, order, self.random) for _ in range(_RANDOM_STARTS)]
