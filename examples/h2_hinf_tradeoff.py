@@ -18,7 +18,7 @@ P = control.ss(
 )
 region = rs.decay(0.1) & rs.disk(10)
 
-curve = rs.tradeoff(P, nmeas=1, ncon=1, nz2=2, region=region, points=5)
+curve = rs.tradeoff(P, nmeas=1, ncon=1, nz2=2, gammas=[1.3, 1.5, 2, 4], region=region)
 print(curve)
 
 design = curve.designs[len(curve.designs) // 2]

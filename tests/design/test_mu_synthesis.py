@@ -15,9 +15,9 @@ from tests.mu_problems import s
 LAG = rs.PerturbedPlant("1/(s + 1)^2", input="(s + 0.2)/(0.5*s + 1)")
 # Each problem, the order, and the mu to reach.
 TARGETS = {
+    "HIMAT": (problems.himat_design, 8, 0.95),
     "column at order 6": (problems.column_design, 6, 1.0),
     "column at order 10": (problems.column_design, 10, 0.96),
-    "HIMAT": (problems.himat_design, 8, 0.95),
 }
 UNITS_AND_SEEDS = [(1, 1, 0), (60, 1e-3, 1), (1e-3, 57.3, 2)]
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import robsyn as rs
+from tests import trials
 
 WEIGHT = "(s + 0.2)/(0.5*s + 1)"
 POINTS = 1j * np.array([0.03, 0.7, 11])
@@ -58,13 +59,13 @@ def test_a_dynamic_witness_is_a_stable_block_within_its_bound(role):
     assert rightmost_pole(member, 20) > 0
 
 
+@pytest.mark.trial
 @pytest.mark.parametrize(
     "plant",
     [
         rs.PerturbedPlant("1/(s + 1)^2", input=WEIGHT),
         rs.ParametricPlant(f"(1 + d*{WEIGHT})/(s + 1)^2", {"d": "dynamic"}),
-    ],
-    ids=["weight", "text"],
+    ][: trials.count(1, 2)],
 )
 def test_gains_under_dynamic_uncertainty_are_those_of_the_small_gain_theorem(plant):
     s = 1j * np.geomspace(1e-4, 1e3, 20_000)
