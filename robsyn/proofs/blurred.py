@@ -26,6 +26,7 @@ NO_MEMBER = (
 _PHASES, _HALVINGS = 32, 30
 # A cell can get stuck at the very edge of a failure, so frequencies on both sides of it are tried.
 _NEARBY = 0.7, 0.9, 1.0, 1.1, 1.4
+_AROUND = np.geomspace(0.1, 10, 81)
 
 
 def suits_disks(question: Question) -> bool:
@@ -87,7 +88,20 @@ def _through(question: Question, condition: Clear, stuck: Stuck) -> Array:
     omega, count = float(stuck.cell.scale * share / (1 - share)), len(plant.dynamic_blocks)
     turns = np.column_stack([np.arange(_PHASES) / _PHASES, question.random.random((_PHASES, count - 1))])
     values = np.exp(2j * np.pi * turns)[:, :, None, None]
-    return np.array([plant.point_through(real, omega * factor, list(each)) for factor in _NEARBY for each in values])
+    turned = [plant.point_through(real, omega * factor, list(each)) for factor in _NEARBY for each in values]
+    opposed = [_opposing(question, real, omega * factor) for factor in _AROUND]
+    return np.array([point for point in turned + opposed if np.isfinite(point).all()])
+
+
+@np.errstate(all="ignore")
+def _opposing(question: Question, real: Array, omega: float) -> Array:
+    """The member in which every block moves 1 + L straight towards zero at this frequency."""
+    plant, count = question.plant, len(question.plant.dynamic_blocks)
+    alone = np.eye(count + 1, count, -1, dtype=complex)[:, :, None, None]
+    members = plant.batch(np.array([plant.point_through(real, omega, list(each)) for each in alone]))
+    centre, *moved = 1 + members(np.array([1j * omega]))[:, 0] * question.controller(1j * omega)
+    phases = np.nan_to_num(np.angle(-centre) - np.angle(np.array(moved) - centre))
+    return plant.point_through(real, omega, list(np.exp(1j * phases)[:, None, None]))
 
 
 @np.errstate(all="ignore")
