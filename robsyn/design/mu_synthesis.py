@@ -17,11 +17,12 @@ from robsyn.design.mu.weighted import WeightedLft
 from robsyn.design.optimal.fence import DEFAULT_FENCE, Fence, fence_notes
 from robsyn.design.optimal.reading import read_fence
 from robsyn.design.optimal.refusals import CutShortError
+from robsyn.design.optimal.restrictions import require_room_for_integrators
 from robsyn.design.optimal.result import named_system
 from robsyn.design.result import Design
 from robsyn.design.structured.integral_action import require_one_sign
 from robsyn.errors import DesignError, InputError
-from robsyn.exact.budget import TIME_IS_UP, Budget, TooCostly
+from robsyn.exact.budget import TIME_IS_UP, TooCostly
 from robsyn.exact.scalings_loop import REAL
 from robsyn.exact.systems import Unsuitable
 from robsyn.loops.close import Wiring
@@ -35,7 +36,7 @@ from robsyn.proofs.certificate import Certificate
 from robsyn.proofs.question import Question, undecided
 from robsyn.proofs.structured.loops import uncertain_loops
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, GRACE, Deadline
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, GRACE, Deadline, budget_of
 from robsyn.support.progress import long_search
 from robsyn.support.quiet import quiet_numerics
 from robsyn.verification.bracket import about_norm
@@ -131,7 +132,7 @@ def mu_synthesis(
         raise InputError("Give at least one weight, as in hinf={'S': W}.")
     weights = [weighting.split for weighting in weightings]
     try:
-        first, *others = family.lft(Budget(int(min(deadline.remaining + GRACE, 1e9) * 1e9)))
+        first, *others = family.lft(budget_of(deadline.remaining + GRACE))
     except InputError as error:
         raise _too_late(deadline) if TIME_IS_UP in str(error) else error from None
     problem = WeightedLft.of(first, weights)
@@ -191,11 +192,7 @@ def _read_plant(plant: PlantLike) -> Family:
 def _read_order(value: int | None, states: int, integrators: int) -> int:
     order = min(states, limits.MU_ORDER) if value is None else whole_number(value, "order")
     limits.check_limit("order", order, limits.MU_ORDER)
-    if order < integrators:
-        raise InputError(
-            f"order is {order}, but the weights ask for integral action, which takes {integrators} of the "
-            "controller's states. Raise order, or move the weight's pole from 0 slightly left."
-        )
+    require_room_for_integrators(order, integrators)
     return order
 
 

@@ -17,7 +17,7 @@ from robsyn.exact.feedback import CONTINUOUS, DISCRETE, HELD, Feedback
 from robsyn.exact.reader import fields, items, numbers, read_family, read_feedback, require
 from robsyn.exact.scalings import SCALINGS, scalings_hold
 from robsyn.exact.stability import WITNESS
-from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily
+from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily, has_dynamic_blocks
 
 FORMAT = 2
 STABLE = {"kind": "stable"}
@@ -72,7 +72,7 @@ def holds(
 ) -> bool:
     """Whether the verdict follows from the evidence. The proof of a bound presumes that stability is proved."""
     require(feedback.fits(family.shape), "the controller does not fit the plant")
-    is_dynamic = isinstance(family, PerturbedFamily) or bool(getattr(family, "dynamic", False))
+    is_dynamic = has_dynamic_blocks(family)
     require(not (is_dynamic and feedback.time == DISCRETE), "a dynamic block needs a plant in continuous time")
     if has_several_delays(family):
         bound = None if claim == STABLE else claim

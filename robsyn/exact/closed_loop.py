@@ -36,7 +36,7 @@ from robsyn.exact.systems import (
     part,
     times,
 )
-from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily
+from robsyn.exact.uncertain import MatrixFamily, StateFamily, has_dynamic_blocks
 
 Matrix = list[list[Poly]]
 
@@ -75,7 +75,7 @@ class Loop:
 def loops(family: Family, feedback: Feedback, on_axis: bool, budget: Budget) -> Iterator[Loop]:
     """Loops that between them hold the family's worst; `on_axis` if that is a matter of the frequency response."""
     single = family.shape == (1, 1) and not feedback.lft
-    if isinstance(family, PerturbedFamily) or getattr(family, "dynamic", False):
+    if has_dynamic_blocks(family):
         yield from blurred_loops(family, feedback, budget)
     elif isinstance(family, FiniteFamily):
         for index, member in enumerate(family.members):

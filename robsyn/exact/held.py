@@ -14,7 +14,7 @@ from robsyn.exact.reader import fields, numbers, require
 from robsyn.exact.stability import WITNESS
 from robsyn.exact.symbolic import Place
 from robsyn.exact.systems import Ratio, System
-from robsyn.exact.uncertain import MatrixFamily, PerturbedFamily, StateFamily
+from robsyn.exact.uncertain import MatrixFamily, StateFamily, has_dynamic_blocks
 
 ALIASING = "zero exclusion with the aliasing sum"
 EACH_LOOP = "exact discretisation of each member"
@@ -22,7 +22,7 @@ EACH_LOOP = "exact discretisation of each member"
 
 def as_box(family: Family, budget: Budget) -> tuple[ParametricFamily, Place]:
     """A family of single loops that is not a set, as a box; and which member each point of the box is."""
-    is_box = not (isinstance(family, FiniteFamily | PerturbedFamily) or getattr(family, "dynamic", False))
+    is_box = not (isinstance(family, FiniteFamily) or has_dynamic_blocks(family))
     require(family.shape == (1, 1) and is_box, "its theorem does not fit its plant")
     # Under a unit gain, the numerators of S and T are the plant's own denominator and numerator.
     (loop,) = loops(family, Feedback(Ratio(fmpq_poly([1]), fmpq_poly([1]))), False, budget)

@@ -47,6 +47,11 @@ def gcd(first: fmpq_poly, second: fmpq_poly, budget: Budget) -> fmpq_poly:
     return first.gcd(second)
 
 
+def zeros_at_origin(poly: fmpq_poly) -> int:
+    """Of a polynomial that is not zero."""
+    return next(power for power, value in enumerate(poly.coeffs()) if value != 0)
+
+
 def even_and_odd(poly: fmpq_poly) -> tuple[fmpq_poly, fmpq_poly]:
     """The polynomials e and o for which poly(jw) = e(w^2) + jw o(w^2)."""
     signed = [-value if power % 4 > 1 else value for power, value in enumerate(poly.coeffs())]

@@ -15,7 +15,7 @@ from robsyn.exact.closed_loop import Loop, Matrix, loops
 from robsyn.exact.conditions import Clear, Condition, LeftOf, Semidefinite
 from robsyn.exact.families import Family, degrees, parameter_ring
 from robsyn.exact.feedback import HELD, Feedback
-from robsyn.exact.polynomials import gcd, is_hurwitz
+from robsyn.exact.polynomials import gcd, is_hurwitz, zeros_at_origin
 from robsyn.exact.reader import fields, items, number, read_system, require
 from robsyn.exact.ring import Poly, eliminated, pivots, with_one_more_parameter
 from robsyn.exact.systems import Ratio, transfer_entries
@@ -148,7 +148,7 @@ def _weighted(loop: Loop, weights: Weights, budget: Budget) -> tuple[Matrix, fmp
 
 def _without_integrators(rows: Matrix, den: fmpq_poly, budget: Budget) -> tuple[Matrix, fmpq_poly] | None:
     """The same once zeros at 0 have cancelled the weights' poles there; None if they do not."""
-    count = next(power for power, value in enumerate(den.coeffs()) if value != 0)
+    count = zeros_at_origin(den)
     require(is_hurwitz(den := fmpq_poly(den.coeffs()[count:]), budget), "a weight is unstable")
     if any(not term.is_zero() for row in rows for entry in row for term in entry.terms[:count]):
         return None

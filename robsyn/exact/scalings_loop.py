@@ -12,7 +12,7 @@ from robsyn.exact.budget import Budget, check_size
 from robsyn.exact.families import Ranges
 from robsyn.exact.feedback import Feedback
 from robsyn.exact.lft import Block, Lft
-from robsyn.exact.polynomials import gcd, is_hurwitz
+from robsyn.exact.polynomials import gcd, is_hurwitz, zeros_at_origin
 from robsyn.exact.reader import items, require
 from robsyn.exact.requirements import PEAKS, Weights, read_claim
 from robsyn.exact.scalings_channels import Channels, Rows
@@ -159,7 +159,7 @@ def _gains(
         if group := [weight for weight in weights if (weight[0] == "GS") == from_load]:
             dens = [entry.den for _, rows in group for row in rows for entry in row]
             common, stacked = reduce(lambda a, b: a * b // gcd(a, b, budget), dens), []
-            require(is_hurwitz(common.right_shift(_zeros_at_origin(common)), budget), "a weight is unstable")
+            require(is_hurwitz(common.right_shift(zeros_at_origin(common)), budget), "a weight is unstable")
             for channel, weight in group:
                 own, signals = loop.with_channel(channel)
                 require(len(weight[0]) == len(signals), "a weight does not fit its channel")
@@ -170,13 +170,9 @@ def _gains(
             yield part(own, stacked, common)
 
 
-def _zeros_at_origin(poly: fmpq_poly) -> int:
-    return next(power for power, value in enumerate(poly.coeffs()) if value != 0)
-
-
 def _typical_frequency(den: fmpq_poly) -> fmpq:
     """A power of two near the geometric mean of the roots that are not 0."""
-    ratio = den[first := _zeros_at_origin(den)] / den.leading_coefficient()
+    ratio = den[first := zeros_at_origin(den)] / den.leading_coefficient()
     return fmpq(2) ** int((ratio.p.bit_length() - ratio.q.bit_length()) // max(den.degree() - first, 1))
 
 
@@ -202,7 +198,7 @@ def _proper(rows: Rows, den: fmpq_poly, groups: list[int], budget: Budget) -> tu
     L is diagonal and commutes with Delta, so det(I - M Delta) is unchanged. It holds powers of s and of s + a.
     """
     entries = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if entry}
-    at_zero = _powers({at: _zeros_at_origin(x) - _zeros_at_origin(den) for at, x in entries.items()}, groups, "0")
+    at_zero = _powers({at: zeros_at_origin(x) - zeros_at_origin(den) for at, x in entries.items()}, groups, "0")
     at_infinity = _powers({at: den.degree() - x.degree() for at, x in entries.items()}, groups, "infinity")
     lags = [-a - b for a, b in zip(at_zero, at_infinity, strict=True)]
     lag, most_zeros, most_lags = _S + _typical_frequency(den), -min(at_zero, default=0), max(lags, default=0)

@@ -39,6 +39,11 @@ def has_delay(family: Any) -> bool:
     return bool(getattr(family, "has_delay", False))
 
 
+def has_dynamic_blocks(family: Any) -> bool:
+    """Of a family of any kind."""
+    return isinstance(family, PerturbedFamily) or bool(getattr(family, "dynamic", False))
+
+
 def _substituted(entry: ParametricFamily, real: Sequence[fmpq], values: Sequence[Ratio]) -> Ratio:
     """The entry with these systems for its dynamic parameters."""
     if all(value.den.degree() == 0 for value in values):

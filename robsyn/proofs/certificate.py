@@ -7,10 +7,10 @@ from typing import Any
 
 from robsyn.errors import InputError
 from robsyn.exact import checker
-from robsyn.exact.budget import Budget, TooCostly
+from robsyn.exact.budget import TooCostly
 from robsyn.exact.systems import Unsuitable
 from robsyn.proofs.in_words import claim_in_words, subject_in_words
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline, budget_of
 from robsyn.support.files import PathLike, read_bytes, write_text
 
 CERTIFICATE_BYTES = 30_000_000
@@ -110,7 +110,7 @@ def check_certificate(path: PathLike, time_limit: float = DEFAULT_TIME_LIMIT) ->
 
 def examine_certificate(path: PathLike, time_limit: float = DEFAULT_TIME_LIMIT) -> CertificateCheck:
     """The same as `check_certificate`, with what the file claims and why a check failed."""
-    budget = Budget(int(min(Deadline(time_limit).remaining, 1e9) * 1e9))
+    budget = budget_of(Deadline(time_limit).remaining)
     content = _content(path)
     verdict, theorem = (_printable(content.get(key)) for key in ("verdict", "theorem"))
     try:

@@ -28,7 +28,7 @@ from robsyn.models.statement import describe_system, text, texts
 from robsyn.numerics.timebase import TimeBase
 from robsyn.proofs.instability import reason_for_instability
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, budget_of
 
 Shared = TypeVar("Shared")
 # A point of the family, exactly.
@@ -166,7 +166,7 @@ class Question:
 
     def budget(self, share: float = 1.0, least: float = 0.0) -> Budget:
         seconds = max(self.deadline.remaining * share, min(least, self._last_moment.remaining))
-        return Budget(int(min(seconds, 1e9) * 1e9))
+        return budget_of(seconds)
 
     def proved(self, theorem: str, evidence: Any, budget: Budget, why: str) -> Finding | None:
         """The finding, if the checker accepts this evidence."""

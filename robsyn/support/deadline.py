@@ -7,6 +7,7 @@ from numbers import Real
 from typing import TypeVar
 
 from robsyn.errors import InputError, RobsynError
+from robsyn.exact.budget import Budget
 
 Item = TypeVar("Item")
 
@@ -49,3 +50,8 @@ class Deadline:
 
 
 NEVER = Deadline(math.inf)
+
+
+def budget_of(seconds: float) -> Budget:
+    """The same time for exact work, which counts whole nanoseconds and so has no infinity."""
+    return Budget(int(min(seconds, 1e9) * 1e9))

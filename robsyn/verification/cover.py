@@ -27,7 +27,7 @@ from robsyn.models.statement import describe_system
 from robsyn.numerics.magnitude import fit_magnitude
 from robsyn.numerics.peaks import pole_grid
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline
+from robsyn.support.deadline import DEFAULT_TIME_LIMIT, Deadline, budget_of
 from robsyn.verification.model_errors import ModelError, model_error
 from robsyn.verification.worst_case import worst_case
 
@@ -87,7 +87,7 @@ def cover(
     base = family.nominal if nominal is None else as_member(nominal, "nominal", family.timebase)
     if (given := PlantSet([base])).shape != family.shape or given.mixes_delays:
         raise InputError(f"nominal must have the plants' {family.shape} outputs and inputs, and at most one dead time.")
-    budget = Budget(int(min(deadline.remaining, 1e9) * 1e9))
+    budget = budget_of(deadline.remaining)
     try:
         centre, *members = (_exact(each, budget) for each in (base, *family))
         if isinstance(centre, Ratio) and centre.delay > (least := min(each.delay for each in members)):  # type: ignore[union-attr]

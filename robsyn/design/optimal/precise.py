@@ -15,7 +15,7 @@ from flint import arb_mat, ctx, fmpq, fmpq_mat
 from robsyn.design.optimal.candidates import Candidate, measure
 from robsyn.design.optimal.central import central_controller, rounded
 from robsyn.design.optimal.problem import Problem
-from robsyn.design.optimal.proved import Span, budget_of, exact_level, exact_plant
+from robsyn.design.optimal.proved import Span, exact_level, exact_plant
 from robsyn.design.optimal.scaling import scale
 from robsyn.exact.budget import TooCostly
 from robsyn.exact.optimum import LevelTest, Precision
@@ -25,7 +25,7 @@ from robsyn.lmi.conditioning import mode_speeds
 from robsyn.models.generalized import absorb_feedthrough
 from robsyn.models.realisation import Realisation
 from robsyn.support.arrays import Array
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, budget_of
 
 # The powers of two of the noise on u, the noise on y, the penalty on u and the penalty on y, and their range.
 Sizes = tuple[int, ...]
@@ -63,7 +63,7 @@ def precise_route(
 
 class _Synthesis:
     def __init__(self, problem: Problem, best: Candidate | None, deadline: Deadline) -> None:
-        self._given, self._budget, self._precision = problem.plant, budget_of(deadline), Precision()
+        self._given, self._budget, self._precision = problem.plant, budget_of(deadline.remaining), Precision()
         self._rate = Span.of(best.poles if best else mode_speeds(problem.plant.A).astype(complex)).rate
         self._plant = exact_plant(problem.plant, problem.hinf[0], self._rate)
         scaled = scale(problem)

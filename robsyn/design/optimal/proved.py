@@ -12,7 +12,7 @@ from flint import fmpq
 
 from robsyn.design.optimal.candidates import Candidate
 from robsyn.design.optimal.problem import Channel, Problem
-from robsyn.exact.budget import Budget, TooCostly
+from robsyn.exact.budget import TooCostly
 from robsyn.exact.optimum import AxisTest, LevelTest, least_variance
 from robsyn.exact.polynomials import fraction, rational
 from robsyn.exact.riccati import Disk, StandardPlant, Undecided
@@ -20,7 +20,7 @@ from robsyn.models.generalized import GeneralizedPlant
 from robsyn.models.numbers import shortest_decimal
 from robsyn.models.transfer import exact_matrix
 from robsyn.support.arrays import ComplexArray
-from robsyn.support.deadline import Deadline
+from robsyn.support.deadline import Deadline, budget_of
 
 # The disk reaches this many octaves past the slowest and the fastest pole of a good loop.
 _MARGIN = 30
@@ -58,16 +58,12 @@ def exact_level(level: float) -> fmpq:
     return rational(shortest_decimal(level))
 
 
-def budget_of(deadline: Deadline) -> Budget:
-    return Budget(int(min(deadline.remaining, 1e9) * 1e9))
-
-
 def hinf_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Iterator[float]:
     """Ever higher proved bounds on the H-infinity norm: the largest of any channel at any vertex.
 
     The controller that was found only says where to look.
     """
-    span, budget, best = Span.of(found.poles), budget_of(deadline), 0.0
+    span, budget, best = Span.of(found.poles), budget_of(deadline.remaining), 0.0
     edge = fmpq(2) ** -(span.octaves + _MARGIN)
     vertices = sorted(problem.plants, key=lambda plant: plant is not problem.plants[found.worst_vertex])
     with contextlib.suppress(TooCostly):
@@ -88,7 +84,7 @@ def hinf_bounds(problem: Problem, found: Candidate, deadline: Deadline) -> Itera
 
 def h2_bound(problem: Problem, found: Candidate, deadline: Deadline) -> float:
     """A proved bound on the H2 norm: the largest at any vertex, where the squares of the channels' bounds add."""
-    span, budget, variance = Span.of(found.poles), budget_of(deadline), fmpq(0)
+    span, budget, variance = Span.of(found.poles), budget_of(deadline.remaining), fmpq(0)
     shift = fmpq(2) ** -(span.octaves + _MARGIN)
     with contextlib.suppress(TooCostly, Undecided):
         for plant in problem.plants:

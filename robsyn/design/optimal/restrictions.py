@@ -30,9 +30,13 @@ class Restrictions:
                 f"order is {order}, but the plant has an order of only {states}, counting any weights. "
                 "Lower it, or leave it out."
             )
-        if order < integrators:
-            raise InputError(
-                f"order is {order}, but the weights ask for integral action, which takes {integrators} of the "
-                "controller's states. Raise order, or move the weight's pole from 0 slightly left."
-            )
+        require_room_for_integrators(order, integrators)
         return replace(self, order=order, integrators=integrators)
+
+
+def require_room_for_integrators(order: int, integrators: int) -> None:
+    if order < integrators:
+        raise InputError(
+            f"order is {order}, but the weights ask for integral action, which takes {integrators} of the "
+            "controller's states. Raise order, or move the weight's pole from 0 slightly left."
+        )

@@ -11,7 +11,7 @@ from robsyn.exact.budget import Budget
 from robsyn.exact.delayed.plants import Factored, fixed, fixed_sums
 from robsyn.exact.delayed.sums import Quotient, Sum, Sums, added, diagonal, minors, product, transposed, without
 from robsyn.exact.feedback import CONTINUOUS, Feedback
-from robsyn.exact.polynomials import is_hurwitz
+from robsyn.exact.polynomials import is_hurwitz, zeros_at_origin
 from robsyn.exact.reader import require
 from robsyn.exact.requirements import MARGINS, ON_AXIS, PEAKS, Weights, read_claim
 
@@ -142,7 +142,7 @@ class DelayedLoop:
             unit = self._unit((signal := _CHANNELS[name][0]) in ("control", "input"))
             require(not weight or len(weight[0]) == len(unit), "a weight does not fit its channel")
             for den in (entry.den for row in weight for entry in row):
-                integrators = next(power for power, value in enumerate(den.coeffs()) if value != 0)
+                integrators = zeros_at_origin(den)
                 require(is_hurwitz(den.right_shift(integrators), self.budget), "a weight is unstable")
             signals.append((fixed_sums(weight, self.plant.ranges) or unit, signal))
         return self._closed(signals, [(source, self._unit(source in _AT_INPUT))], limit)

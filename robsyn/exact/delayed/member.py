@@ -10,7 +10,7 @@ from robsyn.exact.dead_time import PRECISION, Delayed, derivative, has_unstable_
 from robsyn.exact.delayed.loop import AxisCondition, DelayedLoop, Room
 from robsyn.exact.delayed.plants import every_minor
 from robsyn.exact.delayed.sums import Sum, minors, value_at
-from robsyn.exact.polynomials import gcd, is_hurwitz
+from robsyn.exact.polynomials import gcd, is_hurwitz, zeros_at_origin
 from robsyn.exact.reader import fields, items, numbers, require
 
 # Routh's test on this degree takes milliseconds. A longer chain is shown by a disc around one of its roots.
@@ -32,7 +32,7 @@ def shared_factor(function: Delayed, budget: Budget) -> fmpq_poly:
     common = fmpq_poly()
     for poly, _ in function:
         common = gcd(common, poly, budget)
-    return common.right_shift(next(power for power, value in enumerate(common.coeffs()) if value != 0))
+    return common.right_shift(zeros_at_origin(common))
 
 
 def has_pole_at_zero(loop: DelayedLoop) -> bool:
